@@ -1,0 +1,71 @@
+"""The three corridor environments."""
+
+from gymnasium.vector import AutoresetMode
+
+from bimodal_env.envs.corridor_engine import CorridorEngine
+from bimodal_env.envs.engine import Rules
+from bimodal_env.envs.single import SingleEnv
+from bimodal_env.envs.vector import NativeVectorEnv, checked_size
+from bimodal_env.knowledge import StepLength
+from bimodal_env.scenarios.sets import ScenarioSource
+
+
+class CorridorEnv(SingleEnv):
+    """An operator sets the fare and frequency of a bus line, and commuters choose bus or car each day by eq. 26.
+
+    ## Action
+    float32 in [-1, 1]: the change of fare and, unless the objective is `time`, of frequency. 1 is the scenario's move
+    limit, by default 10 of fare and 50 of frequency. The action is clipped, and so is the setting, to its bounds.
+
+    ## Observation
+    float64: the last day's count and the step's mean count, over the demand; the posted fare and frequency, each
+    over the larger magnitude of its bounds.
+
+    ## Reward
+    `"steady"`: minus the regret of the posted setting at equilibrium, per commuter. `"realized"`: the objective as
+    booked, per commuter and day, with costs negative. Cycling the fare games the latter.
+
+    ## Start
+    A scenario and a setting at random, with ridership at their equilibrium. The options `fare`, `frequency`,
+    `ridership` and `scenario` (an index) override them.
+
+    ## End
+    Truncated after `periods` steps. Never terminated.
+
+    ## Arguments
+    `scenario`: a set's name, a TOML path, a Scenario, or a sequence of them. `days_per_step`: a whole number, or
+    `"equilibrium"`. `periods`: a whole number, or None. `noise`: the log standard deviation of a count. `reward`.
+    `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
+    """
+
+    def __init__(
+        self,
+        objective: str,
+        scenario: ScenarioSource = "paper",
+        days_per_step: StepLength = 30,
+        periods: int | None = 36,
+        noise: float = 0.0,
+        reward: str = "steady",
+        render_mode: str | None = None,
+    ) -> None:
+        rules = Rules(days_per_step, periods, noise, reward)
+        super().__init__(CorridorEngine(1, rules, objective, scenario), render_mode)
+
+
+class CorridorVectorEnv(NativeVectorEnv):
+    """`num_envs` of CorridorEnv in one compiled loop."""
+
+    def __init__(
+        self,
+        objective: str,
+        num_envs: int = 1,
+        scenario: ScenarioSource = "paper",
+        days_per_step: StepLength = 30,
+        periods: int | None = 36,
+        noise: float = 0.0,
+        reward: str = "steady",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        rules = Rules(days_per_step, periods, noise, reward)
+        super().__init__(CorridorEngine(checked_size(num_envs), rules, objective, scenario), render_mode, autoreset_mode)

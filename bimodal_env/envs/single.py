@@ -1,0 +1,53 @@
+"""One environment over an engine."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from bimodal_env.envs.engine import Engine
+from bimodal_env.envs.rendering import RENDER_FPS, RENDER_MODES, Viewer, checked_render_mode
+
+
+class SingleEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, engine: Engine, render_mode: str | None) -> None:
+        self._engine = engine
+        self.observation_space, self.action_space = engine.observation_space, engine.action_space
+        self.render_mode = checked_render_mode(render_mode)
+        self._viewer = Viewer(self.render_mode) if self.render_mode else None
+        self._action_shape = engine.action_space.shape
+
+    @property
+    def knowledge(self) -> Any:
+        """What the operator knows, from which policies are built."""
+        return self._engine.knowledge
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        engine = self._engine
+        drawn = self.np_random.integers(2**63) if seed is None and not engine.started else seed
+        outcome = engine.reset(engine.everyone, [drawn], options)
+        super().reset(seed=None if seed is None else int(seed))
+        return outcome.observation[0], self._info(outcome.info)
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        engine = self._engine
+        observation, reward, info = engine.step(engine.everyone, engine.checked(action, self._action_shape))
+        truncated = engine.rules.periods is not None and engine.steps.item() >= engine.rules.periods
+        return observation[0], reward.item(), False, truncated, self._info(info)
+
+    def _info(self, batch: dict[str, np.ndarray]) -> dict[str, Any]:
+        info = {key: values.item() if values.ndim == 1 else values[0] for key, values in batch.items()}
+        if self._viewer:
+            self._viewer.record(info, self._engine.optimum(0))
+        return info
+
+    def render(self) -> Any:
+        return self._viewer.render() if self._viewer else None
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()

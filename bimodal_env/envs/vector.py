@@ -1,0 +1,143 @@
+"""Many environments over one engine. Seed for seed, it gives what SyncVectorEnv would."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from bimodal_env.envs.engine import Engine, Outcome
+from bimodal_env.envs.rendering import RENDER_FPS, RENDER_MODES, Viewer, checked_render_mode
+from bimodal_env.errors import BimodalError, choose, whole_number
+
+MAX_ENVS = 2_000_000
+
+
+def checked_size(num_envs: object) -> int:
+    return whole_number("num_envs", num_envs, 1, MAX_ENVS)
+
+
+class NativeVectorEnv(VectorEnv):
+    metadata = {  # noqa: RUF012
+        "render_modes": list(RENDER_MODES),
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(self, engine: Engine, render_mode: str | None, autoreset_mode: AutoresetMode | str) -> None:
+        self._engine, self.num_envs = engine, engine.size
+        self.single_observation_space, self.single_action_space = engine.observation_space, engine.action_space
+        self.observation_space = batch_space(engine.observation_space, engine.size)
+        self.action_space = batch_space(engine.action_space, engine.size)
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = mode = checked_render_mode(render_mode)
+        self._viewers = [Viewer(mode) for _ in range(engine.size)] if mode else []
+        self._ended = np.zeros(engine.size, bool)
+        self._observation = np.zeros((engine.size, *engine.observation_space.shape))
+
+    @property
+    def knowledge(self) -> Any:
+        """What the operator knows, from which policies are built."""
+        return self._engine.knowledge
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+        """An option may hold one value for each environment. `reset_mask` picks the environments to reset."""
+        options = dict(options or {})
+        mask = self._reset_mask(options.pop("reset_mask", None))
+        members, seeds = np.flatnonzero(mask), self._seeds(seed)
+        outcome = self._engine.reset(members, seeds and [seeds[member] for member in members], options)
+        if isinstance(seed, numbers.Integral):
+            super().reset(seed=int(seed))
+        self._record(outcome, members)
+        self._ended = self._ended & ~mask
+        self._observation[members] = outcome.observation[members]
+        return self._observation.copy(), _masked(outcome.info, mask)
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        engine, ended = self._engine, self._ended
+        actions = engine.checked(actions, (self.num_envs, *engine.action_space.shape))
+        waiting = ended.any()
+        if waiting and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise BimodalError("An episode has ended and autoreset is off. Call reset(options={'reset_mask': ended}).")
+        members = np.flatnonzero(~ended) if waiting else engine.everyone
+        outcome = engine.step(members, actions)
+        self._record(outcome, members)
+        if waiting:
+            self._restart(ended, outcome)
+        truncated = engine.steps >= (engine.rules.periods or np.inf)
+        self._ended, finals = truncated.copy(), {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            finals = _finals(outcome, truncated)
+            self._restart(truncated, outcome)
+            self._ended[:] = False
+        self._observation[:] = outcome.observation
+        info = _masked(outcome.info, np.ones(self.num_envs, bool)) | finals
+        return outcome.observation, outcome.reward, np.zeros(self.num_envs, bool), truncated, info
+
+    def render(self) -> Any:
+        return tuple(viewer.render() for viewer in self._viewers) or None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for viewer in self._viewers:
+            viewer.close()
+
+    def _restart(self, mask: np.ndarray, outcome: Outcome) -> None:
+        """Reset the masked environments, and put their first observation and info into `outcome`."""
+        members = np.flatnonzero(mask)
+        fresh = self._engine.reset(members, None, None)
+        self._record(fresh, members)
+        outcome.observation[members] = fresh.observation[members]
+        for key, values in fresh.info.items():
+            outcome.info[key][members] = values[members]
+
+    def _record(self, outcome: Outcome, members: np.ndarray) -> None:
+        for member in members if self._viewers else ():
+            info = {key: values[member].copy() for key, values in outcome.info.items()}
+            self._viewers[member].record(info, self._engine.optimum(member))
+
+    def _reset_mask(self, mask: Any) -> np.ndarray:
+        if mask is None:
+            return np.ones(self.num_envs, bool)
+        mask = np.array(mask)
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise BimodalError(f"reset_mask must be {self.num_envs} booleans, one for each environment.")
+        if not self._engine.started and not mask.all():
+            raise BimodalError("The first reset must reset every environment. Leave out reset_mask.")
+        return mask
+
+    def _seeds(self, seed: Any) -> list[Any] | None:
+        if seed is None and self._engine.started:
+            return None
+        if isinstance(seed, numbers.Integral):
+            return list(range(int(seed), int(seed) + self.num_envs))
+        seeds = [None] * self.num_envs if seed is None else seed
+        if np.ndim(seeds) != 1 or len(seeds) != self.num_envs:
+            raise BimodalError(f"seed must be one whole number or a list of {self.num_envs}, not {seed!r:.60}.")
+        if self._engine.started:
+            return list(seeds)
+        drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
+        return [spare if given is None else given for given, spare in zip(seeds, drawn, strict=True)]
+
+
+def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    if isinstance(mode, AutoresetMode):
+        return mode
+    modes = {name.lower(): mode for mode in AutoresetMode for name in (mode.name, mode.value)}
+    return modes[choose("autoreset_mode", mode, modes)]
+
+
+def _masked(info: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, Any]:
+    """`info` in Gymnasium's form: beside each key, the environments that have it. The others hold zeros."""
+    if not mask.all():
+        info = {key: np.where(mask, values.T, 0).T for key, values in info.items()}
+    return info | {f"_{key}": mask.copy() for key in info}
+
+
+def _finals(outcome: Outcome, mask: np.ndarray) -> dict[str, Any]:
+    observations = np.full(len(mask), None, object)
+    for member in np.flatnonzero(mask):
+        observations[member] = outcome.observation[member].copy()
+    info = _masked({key: values.copy() for key, values in outcome.info.items()}, mask)
+    return {"final_obs": observations, "_final_obs": mask.copy(), "final_info": info, "_final_info": mask.copy()}

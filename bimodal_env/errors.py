@@ -1,0 +1,41 @@
+"""The one exception that bad input raises, and helpers that word it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class BimodalError(ValueError):
+    """Bad input. The message names the cause and the mend."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The mend for a word that is not among `choices`."""
+    choices = list(choices)
+    close = difflib.get_close_matches(str(word).lower(), choices, n=1)
+    guess = f"Did you mean '{close[0]}'? " if close else ""
+    return f"{guess}Choose from: {', '.join(choices)}."
+
+
+def choose(what: str, word: object, choices: Iterable[str]) -> str:
+    """`word` as one of `choices`, whatever its letter case."""
+    choices = list(choices)
+    if isinstance(word, str) and word.strip().lower() in choices:
+        return word.strip().lower()
+    raise BimodalError(f"Unknown {what} {word!r}. {suggest(word, choices)}")
+
+
+def whole_number(name: str, value: object, low: int, high: int, alternative: str = "") -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise BimodalError(f"{name} must be a whole number from {low:,} to {high:,}{alternative}, not {value!r}.")
+    return int(value)
+
+
+def real_number(name: str, value: object, low: float, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise BimodalError(f"{name} must be a finite number, not {value!r}.")
+    if not low <= float(value) <= high:
+        span = f"from {low:g} to {high:g}" if math.isfinite(high) else f"at least {low:g}"
+        raise BimodalError(f"{name} must be {span}, not {value!r}.")
+    return float(value)

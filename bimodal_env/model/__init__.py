@@ -1,0 +1,1 @@
+"""The transport model. Nothing here knows of Gymnasium."""

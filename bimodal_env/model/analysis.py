@@ -1,0 +1,69 @@
+"""Steady states of one scenario, with full information. For evaluation and study: no policy calls these."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bimodal_env.errors import BimodalError, choose
+from bimodal_env.model import formulas
+from bimodal_env.model.corridors import Corridors
+from bimodal_env.model.objectives import OBJECTIVES
+from bimodal_env.model.oracle import Optimum
+from bimodal_env.model.pool import load_pool
+from bimodal_env.scenarios.scenario import Scenario
+from bimodal_env.scenarios.sets import ScenarioSource, load_scenarios
+
+
+class Equilibrium(NamedTuple):
+    """The SUE of eq. 3, its sensitivities (11) and (12), and the three objectives there, in money a day."""
+
+    ridership: Any
+    fare_sensitivity: Any
+    frequency_sensitivity: Any
+    time: Any
+    profit: Any
+    social: Any
+
+
+def only_scenario(source: ScenarioSource) -> Scenario:
+    scenarios = load_scenarios(source)
+    if len(scenarios) > 1:
+        raise BimodalError(
+            f"This takes one scenario, and was given {len(scenarios)}. Give 'paper' or a TOML file, "
+            "or from Python one member of a set, such as scenario_set('test')[0]."
+        )
+    return scenarios[0]
+
+
+def optimum(objective: str, scenario: ScenarioSource = "paper") -> Optimum:
+    """The global optimum within the scenario's bounds (before its change, if it has one)."""
+    pool = load_pool(only_scenario(scenario), choose("objective", objective, OBJECTIVES))
+    return Optimum(*(float(column[0]) for column in pool.optima))
+
+
+def equilibrium(fare: Any, frequency: Any, scenario: ScenarioSource = "paper") -> Equilibrium:
+    """The steady state at a setting, within the bounds or not. Arrays broadcast."""
+    fare, frequency = np.broadcast_arrays(np.asarray(fare, float), np.asarray(frequency, float))
+    if not (np.isfinite(fare).all() and np.isfinite(frequency).all() and (frequency >= 0).all()):
+        raise BimodalError("The fare must be finite, and the frequency finite and 0 or more.")
+    corridor = only_scenario(scenario)
+    corridors = Corridors([corridor])
+    states = [corridors.at_fare(objective, 0, fare, frequency) for objective in OBJECTIVES]
+    riders, road, waiting, g = states[0].ridership, corridor.road, corridor.waiting, corridor.crowding.cost
+
+    load = formulas.bus_load(riders, frequency)
+    waiting_by_riders = formulas.bus_load(formulas.waiting_time_slope(load, waiting.scale, waiting.power), frequency)
+    road_by_cars = formulas.road_time_slope(corridor.demand - riders, road.scale, road.capacity, road.power)
+    by_riders = road_by_cars + waiting_by_riders + _slope(lambda x: g(x, frequency), riders)
+    by_frequency = -waiting_by_riders * load + _slope(lambda y: g(riders, y), frequency)
+    response = corridor.demand * corridor.taste.pdf(states[0].advantage)
+    by_fare = -response / (1 + response * by_riders)
+    values = (riders, by_fare, by_fare * by_frequency, *(state.objective for state in states))
+    return Equilibrium(*(value if np.ndim(value) else float(value) for value in values))
+
+
+def _slope(function: Any, at: np.ndarray) -> Any:
+    """A central difference, since a user's g comes without a derivative. It stays at or above 0."""
+    step = 1e-5 * np.maximum(at, 1e-6)
+    low = np.maximum(at - step, 0)
+    return (function(at + step) - function(low)) / (at + step - low)

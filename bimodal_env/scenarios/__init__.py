@@ -1,0 +1,1 @@
+"""Scenarios: their parameters, their file and the named sets."""

@@ -1,0 +1,138 @@
+"""A corridor: what the operator knows of it, and what is hidden. The defaults are the paper's Section 4."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from bimodal_env.errors import BimodalError
+from bimodal_env.scenarios.crowding import Crowding, PowerCrowding, as_crowding
+from bimodal_env.scenarios.table import Exponent, NonNegative, Number, Positive, Table
+from bimodal_env.scenarios.taste import NormalMixture, Taste, as_taste
+
+FORMAT = 1
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise BimodalError(f"{list(span)} runs from high to low. Write [{span[1]:g}, {span[0]:g}].")
+    return span
+
+
+Fares = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+Frequencies = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_ordered)]
+
+
+class Road(Table):
+    free_flow: NonNegative = 8.0
+    scale: NonNegative = 8e-3
+    capacity: Annotated[Positive, Field(ge=1e-3)] = 2400.0
+    power: Exponent = 4.0
+
+
+class Waiting(Table):
+    scale: NonNegative = 5e-4
+    power: Exponent = 2.0
+
+
+class OperatingCost(Table):
+    per_run: NonNegative = 50.0
+    fixed: NonNegative = 30000.0
+
+
+class TimeBounds(Table):
+    fare: Fares = (-30.0, 50.0)
+
+
+class ProfitBounds(Table):
+    fare: Fares = (0.0, 50.0)
+    frequency: Frequencies = (1.0, 400.0)
+
+
+class SocialBounds(TimeBounds):
+    frequency: Frequencies = (1.0, 1000.0)
+
+
+class Bounds(Table):
+    time: TimeBounds = TimeBounds()
+    profit: ProfitBounds = ProfitBounds()
+    social: SocialBounds = SocialBounds()
+
+
+class Moves(Table):
+    """What an action of 1 adds."""
+
+    fare: Positive = 10.0
+    frequency: Positive = 50.0
+
+
+class Starts(Table):
+    """Where a reset draws the setting from, as far as the bounds allow."""
+
+    fare: Fares = (0.0, 25.0)
+    frequency: Frequencies = (80.0, 300.0)
+
+
+class Change(Table):
+    """A new g or f, unannounced, from the first day of the `step`-th step on."""
+
+    step: Annotated[int, Field(strict=True, ge=1, le=10**12)]
+    crowding: Annotated[Crowding | None, BeforeValidator(lambda g: g if g is None else as_crowding(g))] = None
+    taste: Annotated[Taste | None, BeforeValidator(lambda f: f if f is None else as_taste(f))] = None
+
+
+class Scenario(Table):
+    """One corridor. The keywords are the scenario file's keys, and each of its tables is a dict.
+
+    `crowding` may also be a function of the load, or of ridership and frequency, and `taste` a frozen scipy.stats
+    distribution. These run interpreted, and so more slowly than the built-in families.
+    """
+
+    demand: Annotated[float, Field(strict=True, ge=1, le=1e9)] = 20000.0
+    auto_toll: NonNegative = 0.0
+    bus_time: NonNegative = 10.0
+    adjustment_rate: Annotated[float, Field(strict=True, gt=0, le=1)] = 0.01
+    frequency: NonNegative = 200.0
+    road: Road = Road()
+    waiting: Waiting = Waiting()
+    operating_cost: OperatingCost = OperatingCost()
+    crowding: Annotated[Crowding, BeforeValidator(as_crowding)] = PowerCrowding()
+    taste: Annotated[Taste, BeforeValidator(as_taste)] = NormalMixture()
+    bounds: Bounds = Bounds()
+    moves: Moves = Moves()
+    starts: Starts = Starts()
+    change: Change | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **values: Any) -> None: ...
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str]) -> Self:
+        return cls._read(Path(path), FORMAT)
+
+    @model_validator(mode="after")
+    def _crowding_rises(self) -> Self:
+        """The equilibrium is unique, and the solver right, only if g does not fall as riders board."""
+        for crowding in (self.crowding, self.change and self.change.crowding):
+            if crowding and crowding.interpreted():
+                cost = crowding.cost(np.linspace(0, self.demand, 65), np.array([[0.25], [1], [4]]) * self.frequency)
+                if (np.diff(cost) < -1e-9 * cost[:, 1:]).any():
+                    raise BimodalError("The crowding function falls as ridership rises. Give one that never does.")
+        return self
+
+    def fare_bounds(self, objective: str) -> tuple[float, float]:
+        return getattr(self.bounds, objective).fare
+
+    def frequency_bounds(self, objective: str) -> tuple[float, float]:
+        return (self.frequency,) * 2 if objective == "time" else getattr(self.bounds, objective).frequency
+
+    def after_change(self) -> Self:
+        """The corridor as it ends up."""
+        if self.change is None:
+            return self
+        new: Mapping[str, Any] = {"crowding": self.change.crowding, "taste": self.change.taste}
+        return self.replace(change=None, **{name: value for name, value in new.items() if value is not None})

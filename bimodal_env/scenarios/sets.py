@@ -1,0 +1,123 @@
+"""The named scenario sets. Only g, f and delta vary.
+
+They are drawn with Python's `random.random`, whose stream is guaranteed across versions, and rounded to five digits,
+so they are the same on every machine.
+"""
+
+import functools
+import math
+import os
+import random
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bimodal_env.errors import BimodalError, choose, suggest
+from bimodal_env.scenarios.scenario import Scenario
+
+MAX_SCENARIOS = 100_000
+ScenarioSource = str | os.PathLike[str] | Scenario | Sequence["ScenarioSource"]
+Values = dict[str, Any]
+
+
+class Dice:
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed).random
+
+    def uniform(self, low: float, high: float) -> float:
+        return rounded(low + (high - low) * self._random())
+
+    def log_uniform(self, low: float, high: float) -> float:
+        return rounded(low * (high / low) ** self._random())
+
+    def whole(self, low: int, high: int) -> int:
+        return low + int((high - low + 1) * self._random())
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.5g}")
+
+
+def familiar(dice: Dice, _index: int = 0) -> Values:
+    """The distribution of `train`."""
+    crowding = {"scale": dice.log_uniform(0.15, 6), "power": dice.uniform(1, 4)}
+    weight, means, std = dice.uniform(0.2, 0.8), (dice.uniform(-9, 0), dice.uniform(0, 9)), dice.log_uniform(1, 5)
+    taste = {"weights": (weight, round(1 - weight, 5)), "means": means, "stds": (std, std)}
+    return {"crowding": crowding, "taste": taste, "adjustment_rate": dice.log_uniform(0.005, 0.03)}
+
+
+def moments(taste: Values) -> tuple[float, float]:
+    """The mean and standard deviation of a familiar taste."""
+    (first, second), (low, high) = taste["weights"], taste["means"]
+    return first * low + second * high, math.sqrt(taste["stds"][0] ** 2 + first * second * (high - low) ** 2)
+
+
+def _shifted(dice: Dice, index: int) -> Values:
+    """A familiar corridor in other families, keeping g at a load of 60, and f's mean and spread."""
+    values = familiar(dice)
+    cost = values["crowding"]["scale"] * 1.2 ** values["crowding"]["power"]
+    if index % 2:
+        seats = dice.uniform(20, 45)
+        scale = rounded(cost * 50 / (60 - seats))
+        crowding = {"family": "threshold", "scale": scale, "seats": seats, "smoothing": dice.uniform(2, 8)}
+    else:
+        rate = dice.uniform(0.3, 2.5)
+        crowding = {"family": "exponential", "scale": rounded(cost / math.expm1(1.2 * rate)), "rate": rate}
+    mean, std = moments(values["taste"])
+    family, location, scale = [
+        ("logistic", mean, std * 0.55133),
+        ("gumbel", mean - std * 0.45005, std * 0.7797),
+        ("cauchy", mean, std * 0.67449),  # it has no spread but its quartiles, which are a normal's
+    ][index % 3]
+    taste = {"family": family, "location": rounded(location), "scale": rounded(scale)}
+    return {**values, "crowding": crowding, "taste": taste}
+
+
+def drifting(dice: Dice, _index: int = 0) -> Values:
+    before, after = familiar(dice), familiar(dice)
+    return {**before, "change": {"step": dice.whole(12, 20), "crowding": after["crowding"], "taste": after["taste"]}}
+
+
+# name: (size, seed, draw)
+SETS: dict[str, tuple[int, int, Callable[[Dice, int], Values]]] = {
+    "paper": (1, 0, lambda _dice, _index: {}),
+    "train": (4096, 1, familiar),
+    "validation": (256, 2, familiar),
+    "test": (512, 3, familiar),
+    "shifted": (512, 4, _shifted),
+    "drift": (512, 5, drifting),
+}
+
+
+def scenario_set(name: str) -> tuple[Scenario, ...]:
+    """The scenarios of `paper`, `train`, `validation`, `test`, `shifted` or `drift`."""
+    return _draw_set(choose("scenario set", name, SETS))
+
+
+@functools.cache
+def _draw_set(name: str) -> tuple[Scenario, ...]:
+    size, seed, draw = SETS[name]
+    dice = Dice(seed)
+    return tuple(Scenario(**draw(dice, index)) for index in range(size))
+
+
+def load_scenarios(source: ScenarioSource) -> tuple[Scenario, ...]:
+    """The scenarios that a set's name, a TOML path, a Scenario, or a sequence of them stands for."""
+    if isinstance(source, Scenario):
+        return (source,)
+    if isinstance(source, str) and source.strip().lower() in SETS:
+        return scenario_set(source)
+    if isinstance(source, str | os.PathLike):
+        if not Path(source).suffix and not os.path.exists(source):
+            raise BimodalError(f"Unknown scenario {str(source)!r}. {suggest(source, SETS)} Or give a TOML file's path.")
+        return (Scenario.from_toml(source),)
+    if not isinstance(source, Sequence) or isinstance(source, bytes) or not source:
+        raise BimodalError(
+            f"scenario must be a set's name, a TOML path, a Scenario or a list of them, not {source!r:.60}."
+        )
+    scenarios: list[Scenario] = []
+    for part in source:
+        scenarios += load_scenarios(part)
+        if max(len(source), len(scenarios)) > MAX_SCENARIOS:
+            raise BimodalError(f"That is more than the limit of {MAX_SCENARIOS:,} scenarios. Give fewer.")
+    return tuple(scenarios)
