@@ -1,5 +1,6 @@
 """What the operator knows. Policies are built from this and nothing else."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Self
 
@@ -60,11 +61,20 @@ class Controls:
     def action_size(self) -> int:
         return self.lines * (2 if self.sets_frequency else 1)
 
-    @property
+    @functools.cached_property
+    def bounds(self) -> np.ndarray:
+        """Indexed by low or high, then fare or frequency, then on a network by line."""
+        return np.array([np.broadcast_arrays(self.fare_bounds[end], self.frequency_bounds[end]) for end in (0, 1)])
+
+    @functools.cached_property
+    def moves(self) -> np.ndarray:
+        """Indexed by fare or frequency, then on a network by line."""
+        return np.array(np.broadcast_arrays(self.fare_move, self.frequency_move))
+
+    @functools.cached_property
     def observed_units(self) -> np.ndarray:
         """What each of a Reading's fields is divided by in an observation."""
-        fare, frequency = (observed_unit(np.transpose(pair)) for pair in (self.fare_bounds, self.frequency_bounds))
-        return np.array(np.broadcast_arrays(self.demand, self.demand, fare, frequency), float)
+        return np.array([self.demand, self.demand, *observed_unit(np.moveaxis(self.bounds, 0, -1))])
 
     def read(self, observation: Any) -> Reading:
         """One observation, or a batch, in natural units."""
@@ -75,16 +85,16 @@ class Controls:
                 "Pass the environment's own observations, unwrapped."
             )
         values = observation.reshape(*observation.shape[:-1], *units.shape) * units
-        return Reading(*np.moveaxis(values, observation.ndim - 1, 0))
+        return Reading(*values.swapaxes(0, observation.ndim - 1))
 
     def action(self, reading: Reading, fare: Any, frequency: Any = None) -> np.ndarray:
         """The action that moves the posted setting to the given one, or as far toward it as one step can."""
-        moves = [(fare - reading.fare) / self.fare_move]
+        action = np.empty((*np.shape(reading.fare)[: np.ndim(reading.fare) - self.moves.ndim + 1], self.action_size))
+        fares, frequencies = (slice(self.lines), slice(self.lines, None)) if self.moves.ndim > 1 else (0, 1)
+        action[..., fares] = (fare - reading.fare) / self.fare_move
         if self.sets_frequency:
-            moves.append((reading.frequency if frequency is None else frequency) - reading.frequency)
-            moves[1] = moves[1] / self.frequency_move
-        join = np.concatenate if np.ndim(self.demand) else np.stack
-        return np.clip(join(moves, axis=-1), -1, 1).astype(np.float32)
+            action[..., frequencies] = 0 if frequency is None else (frequency - reading.frequency) / self.frequency_move
+        return np.minimum(np.maximum(action, -1), 1).astype(np.float32)
 
 
 @dataclass(frozen=True)

@@ -28,14 +28,24 @@ class CorridorEngine(Engine):
         self._rows = np.zeros(size, np.intp)
         self._states = np.zeros(size, transition.STATE)
         self._block = np.zeros(1, BLOCK)
+        self._days = rules.days
         self._constants = (OBJECTIVES.index(self.objective), rules.noise, rules.reward == "realized")
 
     @functools.cached_property
     def knowledge(self) -> Knowledge:
         return Knowledge.of(self.objective, self._pool.scenarios, self.rules.days_per_step)
 
-    def optimum(self, member: int) -> Optimum:
-        return Optimum(*(float(column[self._rows[member]]) for column in self._pool.optima))
+    def optimum(self, member: Any) -> Optimum:
+        return Optimum(*(column[self._rows[member]] for column in self._pool.optima))
+
+    def hidden(self) -> np.ndarray:
+        rows, states, best = self._rows, self._states, self._pool.optima
+        table, moves = self._pool.corridors.table, self._pool.moves[rows]
+        demand = table["demand"][rows]
+        gaps = [(states[name] - getattr(best, name)[rows]) / moves[:, i] for i, name in enumerate(("fare", "frequency"))]
+        gaps.append(5 * (states["ridership"] - best.ridership[rows]) / demand)
+        levels = [5 * best.ridership[rows] / demand - 2, np.log(table["adjustment_rate"][rows] / 0.012)]
+        return np.stack([*np.arcsinh(3 * np.array(gaps)), *levels], axis=1)
 
     def _start(self, members: np.ndarray, keys: np.ndarray, options: Mapping[str, Any]) -> Outcome:
         pool, draws = self._pool, streams.uniforms(keys, 3)
@@ -52,25 +62,30 @@ class CorridorEngine(Engine):
             demand = pool.corridors.table["demand"][rows]
             states["ridership"] = self.option("ridership", options["ridership"], members, 0, demand)
         self._rows[members], self._states[members] = rows, states
-        return self._run(members, np.zeros((self.size, 1)), transition.START)
+        return self._outcome(*self._run(members, np.zeros((self.size, 1)), transition.START))
 
     def _advance(self, members: np.ndarray, actions: np.ndarray) -> Outcome:
-        if self._pool.changes:
-            due = members[self._pool.change_step[self._rows[members]] == self.steps[members] + 1]
-            self._rows[due] = self._pool.next_row[self._rows[due]]
-        return self._run(members, actions, self.rules.days)
+        return self._outcome(*self._run(members, actions, self._days))
 
-    def _run(self, members: np.ndarray, actions: np.ndarray, days: int) -> Outcome:
-        observations, results = np.zeros((self.size, 4)), np.zeros((7, self.size))
+    def step_alone(self, action: Any) -> tuple[np.ndarray, float, dict[str, Any]]:
+        # The same as the batched step, less the small arrays that would take most of its time.
+        observations, results = self._run(self.everyone, self.checked(action, self.action_space.shape), self._days)
+        self.steps[0] += 1
+        reward, *values = results.ravel().tolist()
+        info = dict(zip(transition.INFO_KEYS, values, strict=True))
+        info["day"] = int(info["day"])
+        return observations[0], reward, info
+
+    def _run(self, members: np.ndarray, actions: np.ndarray, days: int) -> tuple[np.ndarray, np.ndarray]:
+        if self._pool.changes and days != transition.START:
+            self._rows[members] = self._pool.for_next_step(self._rows[members], self.steps[members])
+        observations, results = np.zeros((self.size, 4)), np.zeros((1 + len(transition.INFO_KEYS), self.size))
         arguments = (self._limits, self._states, actions, days, *self._constants, observations, results)
         self._pool.corridors.run(transition.transition, self._block, self._rows, members, *arguments)
-        info = {
-            "ridership": results[transition.RIDERSHIP],
-            "fare": results[transition.FARE],
-            "frequency": results[transition.FREQUENCY],
-            "day": self._states["day"].copy(),
-            "objective": results[transition.OBJECTIVE],
-            "regret": results[transition.REGRET],
-            "realized": results[transition.REALIZED],
-        }
+        return observations, results
+
+    @staticmethod
+    def _outcome(observations: np.ndarray, results: np.ndarray) -> Outcome:
+        info = dict(zip(transition.INFO_KEYS, results[1:], strict=True))
+        info["day"] = info["day"].astype(np.int64)
         return Outcome(observations, results[transition.REWARD], info)

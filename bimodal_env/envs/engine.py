@@ -1,5 +1,6 @@
 """What the single and the vector environment both drive: a batch of episodes, with no notion of autoreset."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +15,6 @@ from bimodal_env.model import streams
 
 MAX_NOISE = 10.0
 MAX_PERIODS = 10**12
-INFO_KEYS = ("ridership", "fare", "frequency", "day", "objective", "regret", "realized")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,10 @@ class Outcome(NamedTuple):
     reward: np.ndarray
     info: dict[str, np.ndarray]
 
+    def info_of(self, member: int) -> dict[str, Any]:
+        """Python numbers, or for a network's lines an array."""
+        return {key: values.item(member) if values.ndim == 1 else values[member] for key, values in self.info.items()}
+
 
 class Engine:
     """Seeds, episode clocks and input checks. A subclass supplies the model."""
@@ -67,6 +71,10 @@ class Engine:
 
     def optimum(self, member: int) -> Any:
         """The optimum that this environment's regret is now measured from."""
+        raise NotImplementedError
+
+    def hidden(self) -> np.ndarray:
+        """A row of hidden values, each of order 1, for each environment. For a critic in training, never an actor."""
         raise NotImplementedError
 
     def _start(self, members: np.ndarray, keys: np.ndarray, options: Mapping[str, Any]) -> Outcome:
@@ -91,24 +99,27 @@ class Engine:
         return outcome
 
     def step(self, members: np.ndarray, actions: np.ndarray) -> Outcome:
-        if not self.started:
-            raise BimodalError("The environment has no episode yet. Call reset() before step().")
+        """Advance the members by `actions`, which have been `checked`."""
         outcome = self._advance(members, actions)
-        if members is self.everyone:
-            self.steps += 1
-        else:
-            self.steps[members] += 1
+        self.steps[members] += 1
         return outcome
 
+    def step_alone(self, action: Any) -> tuple[np.ndarray, float, dict[str, Any]]:
+        """A step of an engine of size 1, unbatched."""
+        outcome = self.step(self.everyone, self.checked(action, self.action_space.shape))
+        return outcome.observation[0], outcome.reward.item(), outcome.info_of(0)
+
     def checked(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-        """`actions` as a float64 row for each environment."""
+        """`actions` as a float64 row for each environment, if they can be taken."""
+        if not self.started:
+            raise BimodalError("The environment has no episode yet. Call reset() before step().")
         try:
             array = np.array(actions, np.float64, order="C")
         except (TypeError, ValueError):
             raise BimodalError(f"The action must be numbers in shape {shape}, not {actions!r:.60}.") from None
         if array.shape != shape:
             raise BimodalError(f"The action has shape {array.shape}. Give it shape {shape}.")
-        if not np.isfinite(array).all():
+        if not (all(map(math.isfinite, array.flat)) if array.size < 8 else np.isfinite(array).all()):
             raise BimodalError("The action holds NaN or infinity. Give finite numbers, from -1 to 1.")
         return array.reshape(self.size, -1)
 

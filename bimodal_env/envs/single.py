@@ -17,7 +17,6 @@ class SingleEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self.observation_space, self.action_space = engine.observation_space, engine.action_space
         self.render_mode = checked_render_mode(render_mode)
         self._viewer = Viewer(self.render_mode) if self.render_mode else None
-        self._action_shape = engine.action_space.shape
 
     @property
     def knowledge(self) -> Any:
@@ -31,16 +30,15 @@ class SingleEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         drawn = self.np_random.integers(2**63) if seed is None and not engine.started else seed
         outcome = engine.reset(engine.everyone, [drawn], options)
         super().reset(seed=None if seed is None else int(seed))
-        return outcome.observation[0], self._info(outcome.info)
+        return outcome.observation[0], self._recorded(outcome.info_of(0))
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         engine = self._engine
-        observation, reward, info = engine.step(engine.everyone, engine.checked(action, self._action_shape))
+        observation, reward, info = engine.step_alone(action)
         truncated = engine.rules.periods is not None and engine.steps.item() >= engine.rules.periods
-        return observation[0], reward.item(), False, truncated, self._info(info)
+        return observation, reward, False, truncated, self._recorded(info)
 
-    def _info(self, batch: dict[str, np.ndarray]) -> dict[str, Any]:
-        info = {key: values.item() if values.ndim == 1 else values[0] for key, values in batch.items()}
+    def _recorded(self, info: dict[str, Any]) -> dict[str, Any]:
         if self._viewer:
             self._viewer.record(info, self._engine.optimum(0))
         return info

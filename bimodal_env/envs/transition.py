@@ -18,7 +18,9 @@ STATE = np.dtype(
 # For each row of a pool. The pairs are for fare and frequency.
 LIMITS = np.dtype([(name, "f8", (2,)) for name in ("low", "high", "move", "unit")] + [("best", "f8")])
 JUMP, START = 0, -1  # in place of a number of days
-REWARD, RIDERSHIP, FARE, FREQUENCY, OBJECTIVE, REGRET, REALIZED = range(7)  # the rows of `results`
+# The rows of `results`: the reward, then the info.
+INFO_KEYS = ("ridership", "fare", "frequency", "day", "objective", "regret", "realized")
+REWARD, RIDERSHIP, FARE, FREQUENCY, DAY, OBJECTIVE, REGRET, REALIZED = range(8)
 
 
 @kernel
@@ -108,9 +110,6 @@ def _report(
         observations[member, 3] = state.frequency / limit.unit[1]
         regret = max(0.0, as_gain(objective, limit.best - results[OBJECTIVE, member]))
         realized = block.booked[i] / days
-        results[RIDERSHIP, member], results[REGRET, member], results[REALIZED, member] = (
-            state.ridership,
-            regret,
-            realized,
-        )
+        results[RIDERSHIP, member], results[DAY, member] = state.ridership, state.day
+        results[REGRET, member], results[REALIZED, member] = regret, realized
         results[REWARD, member] = (as_gain(objective, realized) if pays_realized else -regret) / demand

@@ -94,8 +94,7 @@ class NativeVectorEnv(VectorEnv):
 
     def _record(self, outcome: Outcome, members: np.ndarray) -> None:
         for member in members if self._viewers else ():
-            info = {key: values[member].copy() for key, values in outcome.info.items()}
-            self._viewers[member].record(info, self._engine.optimum(member))
+            self._viewers[member].record(outcome.info_of(member), self._engine.optimum(member))
 
     def _reset_mask(self, mask: Any) -> np.ndarray:
         if mask is None:

@@ -71,11 +71,17 @@ def fill(block: Any, table: Any, rows: np.ndarray, members: np.ndarray) -> None:
 def update_costs(block: Any, custom: Any) -> None:
     """From ridership, frequency and fare: both modes' costs, and the bus's advantage."""
     _known_costs(block)
+    update_crowding(block, custom)
+    _advantage(block)
+
+
+@routine
+def update_crowding(block: Any, custom: Any) -> None:
+    """From the load, or for a user's g from ridership and frequency."""
     if custom is not None and custom.crowding is not None:
         block.crowding[: block.size] = custom.crowding(block.ridership[: block.size], block.frequency[: block.size])
     else:
         _crowding(block)
-    _advantage(block)
 
 
 @routine

@@ -42,6 +42,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    """A digest of the compiled sources in `folder` and in the model."""
-    sources = (path.read_bytes() for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}))
+    """A digest of the compiled sources that a kernel in `folder` can call."""
+    package = Path(__file__).parents[1]
+    folders = {folder, package / "model"} | ({package / "network"} if folder.name == "envs" else set())
+    sources = (path.read_bytes() for each in sorted(folders) for path in sorted(each.glob("*.py")))
     return hashlib.sha256(b"".join(text for text in sources if b"model.compiler" in text)).hexdigest()[:8]

@@ -1,6 +1,6 @@
 """exp, log, power and the normal distribution function.
 
-From Python they are NumPy's and SciPy's. In a kernel they are branch-free polynomials, good to about 1e-14, because
+From Python they are NumPy's and SciPy's. In a kernel they are branch-free polynomials, good to about 1e-12, because
 a call to the C library would keep the loop over environments from running in SIMD lanes.
 """
 
@@ -11,21 +11,22 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Chebyshev, Polynomial
 from scipy import special
 
 from bimodal_env.model.compiler import INLINED, formula
 
 MAX_WHOLE_POWER = 4
 
-_LN2_HIGH = float(np.float32(math.log(2)))  # short, so that its whole multiples are exact
-_LN2_LOW = -1.904654299957768e-09  # ln 2 less the above
+_LN2 = math.log(2)
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_EXP = tuple(1 / math.factorial(k) for k in range(13))
-_ATANH = tuple(2 / (2 * k + 1) for k in range(10))
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
-_TAIL_SHIFT = 4.5
+_TAIL_SHIFT = 4.0
+
+
+def _economised(taylor: list[float], terms: int, low: float, high: float) -> tuple[float, ...]:
+    """A shorter polynomial that is as good as a long series from `low` to `high`."""
+    return tuple(Polynomial(taylor).convert([low, high], Chebyshev).truncate(terms).convert(kind=Polynomial).coef)
 
 
 def _scaled_tail(u: Any) -> Any:
@@ -34,7 +35,10 @@ def _scaled_tail(u: Any) -> Any:
     return (a + _TAIL_SHIFT) * special.erfcx(a / math.sqrt(2)) / 2
 
 
-_TAIL = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_tail, 19)).tolist())
+_EXP2 = (1.0, *_economised([_LN2**k / math.factorial(k) for k in range(1, 20)], 9, -0.5, 0.5))
+_ATANH = _economised([2 / (2 * k + 1) for k in range(14)], 6, 0, 0.0295)
+_SINE = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 7, 0, (math.pi / 2) ** 2)
+_TAIL = tuple(Chebyshev.interpolate(_scaled_tail, 17).convert(kind=Polynomial).coef)
 
 
 def exp(x: Any) -> Any:
@@ -89,11 +93,9 @@ def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 @overload(exp, jit_options=INLINED, strict=False)
 def _exp(x: Any) -> Any:
     def compiled(x: float) -> float:
-        clipped = min(max(x, -700.0), 700.0)
-        shifted = clipped * (1 / math.log(2)) + _ROUNDER
-        twos = shifted - _ROUNDER
-        rest = clipped - twos * _LN2_HIGH - twos * _LN2_LOW
-        value = _polynomial(rest, _EXP) * _from_bits((_bits(shifted) + 1023) << 52)
+        twos = min(x, 700.0) * (1 / _LN2)
+        shifted = twos + _ROUNDER
+        value = _from_bits(_bits(_polynomial(twos - (shifted - _ROUNDER), _EXP2)) + (_bits(shifted) << 52))
         return value if x > -700.0 else 0.0
 
     return compiled
@@ -105,7 +107,7 @@ def _log(x: Any) -> Any:
         twos = (_bits(x) - _SQRT_HALF_BITS) >> 52
         near_one = _from_bits(_bits(x) - (twos << 52))
         s = (near_one - 1.0) / (near_one + 1.0)
-        return np.int32(twos) * math.log(2) + s * _polynomial(s * s, _ATANH)
+        return np.int32(twos) * _LN2 + s * _polynomial(s * s, _ATANH)
 
     return compiled
 
@@ -118,8 +120,8 @@ def _power(base: Any, exponent: Any) -> Any:
         return square * square if exponent == MAX_WHOLE_POWER else low * (square if exponent & 2 else 1.0)
 
     def real(base: float, exponent: float) -> float:
-        value = exp(exponent * log(max(base, 1e-300)))
-        return value if base > 0.0 else 0.0
+        value = exp(exponent * log(base))
+        return value if base > 1e-300 else 0.0
 
     return whole if isinstance(exponent, types.Integer) else real
 

@@ -23,6 +23,7 @@ def road_time(cars: Any, free_flow: Any, scale: Any, capacity: Any, exponent: An
     return free_flow + scale * power(cars / capacity, exponent)
 
 
+@formula
 def road_time_slope(cars: Any, scale: Any, capacity: Any, exponent: Any) -> Any:
     """The slope of t_a in cars, which is minus its slope in ridership."""
     return scale * exponent / capacity * power(cars / capacity, exponent - 1)
@@ -34,6 +35,7 @@ def waiting_time(load: Any, scale: Any, exponent: Any) -> Any:
     return scale * power(load, exponent)
 
 
+@formula
 def waiting_time_slope(load: Any, scale: Any, exponent: Any) -> Any:
     """The slope of w in load."""
     return scale * exponent * power(load, exponent - 1)

@@ -1,0 +1,77 @@
+"""The two network environments."""
+
+from gymnasium.vector import AutoresetMode
+
+from bimodal_env.envs.engine import Rules
+from bimodal_env.envs.network_engine import NetworkEngine
+from bimodal_env.envs.single import SingleEnv
+from bimodal_env.envs.vector import NativeVectorEnv, checked_size
+from bimodal_env.knowledge import StepLength
+from bimodal_env.network.network import NetworkSource, load_network
+from bimodal_env.scenarios.sets import ScenarioSource
+
+
+class NetworkEnv(SingleEnv):
+    """An operator sets the fares and frequencies of bus lines that share roads and riders: Appendices A and B.
+
+    ## Action
+    As on a corridor, with an entry for each line: all fares, then for `profit` all frequencies.
+
+    ## Observation
+    As on a corridor, with an entry for each line: all last counts, all mean counts, all fares, all frequencies.
+
+    ## Reward
+    As on a corridor, per commuter of the served pairs. Regret is measured from the best known setting.
+
+    ## Start
+    As on a corridor, with each line's setting drawn apart. An option is one number, or one for each line.
+
+    ## End
+    Truncated after `periods` steps. Never terminated.
+
+    ## Arguments
+    `network`: `"town"`, `"grid-N"`, a `*_net.tntp` path, or a Network. `lines`, `value_of_time` and `time_unit`: see
+    Network. The rest are the corridor's.
+    """
+
+    def __init__(
+        self,
+        objective: str,
+        network: NetworkSource = "town",
+        lines: int | None = None,
+        value_of_time: float | None = None,
+        time_unit: str | float | None = None,
+        scenario: ScenarioSource = "paper",
+        days_per_step: StepLength = 30,
+        periods: int | None = 36,
+        noise: float = 0.0,
+        reward: str = "steady",
+        render_mode: str | None = None,
+    ) -> None:
+        rules = Rules(days_per_step, periods, noise, reward)
+        built = load_network(network, lines, value_of_time=value_of_time, time_unit=time_unit)
+        super().__init__(NetworkEngine(1, rules, objective, built, scenario), render_mode)
+
+
+class NetworkVectorEnv(NativeVectorEnv):
+    """`num_envs` of NetworkEnv in one compiled loop."""
+
+    def __init__(
+        self,
+        objective: str,
+        num_envs: int = 1,
+        network: NetworkSource = "town",
+        lines: int | None = None,
+        value_of_time: float | None = None,
+        time_unit: str | float | None = None,
+        scenario: ScenarioSource = "paper",
+        days_per_step: StepLength = 30,
+        periods: int | None = 36,
+        noise: float = 0.0,
+        reward: str = "steady",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        size, rules = checked_size(num_envs), Rules(days_per_step, periods, noise, reward)
+        built = load_network(network, lines, value_of_time=value_of_time, time_unit=time_unit)
+        super().__init__(NetworkEngine(size, rules, objective, built, scenario), render_mode, autoreset_mode)

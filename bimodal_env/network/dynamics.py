@@ -1,0 +1,187 @@
+"""Eq. 26 on every line, and the SUE (A.2). g and F come from a corridor's block, so every family and a user's own work."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bimodal_env.model import formulas
+from bimodal_env.model.block import LANES, update_crowding, update_share
+from bimodal_env.model.compiler import kernel, routine
+from bimodal_env.network.costs import Layout, Traffic, add_to_lines, add_to_links, loads, slopes, traffic
+
+_TOLERANCE = 1e-11  # on Delta, relative to the costs in it
+_ITERATIONS = 150
+_KRYLOV = 40
+
+
+class Linearised(NamedTuple):
+    by_flow: np.ndarray  # each link's time
+    by_load: np.ndarray  # each line's waiting and crowding
+    response: np.ndarray  # d f(Delta)
+    frequency: np.ndarray
+
+
+@routine
+def crowding(block: Any, custom: Any, load: np.ndarray) -> np.ndarray:
+    costs = np.empty(len(load))
+    for first in range(0, len(load), LANES):
+        block.size = min(LANES, len(load) - first)
+        for i in range(block.size):
+            block.load[i] = block.ridership[i] = load[first + i]
+            block.frequency[i] = 1.0 - formulas.EMPTY_TIMETABLE  # one bus, for a user's g
+        update_crowding(block, custom)
+        for i in range(block.size):
+            costs[first + i] = block.crowding[i]
+    return costs
+
+
+@routine
+def choosing(block: Any, custom: Any, layout: Layout, advantage: np.ndarray) -> np.ndarray:
+    """d F(Delta)."""
+    riders = np.empty(len(advantage))
+    for first in range(0, len(advantage), LANES):
+        block.size = min(LANES, len(advantage) - first)
+        for i in range(block.size):
+            block.advantage[i] = advantage[first + i]
+        update_share(block, custom)
+        for i in range(block.size):
+            riders[first + i] = layout.demand[first + i] * block.share[i]
+    return riders
+
+
+@routine
+def advantages(block: Any, custom: Any, layout: Layout, state: Traffic, fare: np.ndarray) -> np.ndarray:
+    values = crowding(block, custom, state.load)
+    for i in range(len(values)):
+        values[i] = formulas.bus_advantage(state.car_time[i], layout.auto_toll, state.bus_time[i], values[i], fare[i])
+    return values
+
+
+@routine
+def linearise(
+    block: Any, custom: Any, layout: Layout, state: Traffic, advantage: np.ndarray, frequency: np.ndarray, money: float
+) -> Linearised:
+    """g and F are differenced, since a user's come without derivatives."""
+    by_flow, by_load = slopes(layout, state)
+    high, low = crowding(block, custom, state.load * (1 + 1e-5)), crowding(block, custom, state.load * (1 - 1e-5))
+    step = 1e-6 * money
+    response, fewer = choosing(block, custom, layout, advantage + step), choosing(block, custom, layout, advantage + -step)
+    for i in range(len(by_load)):
+        by_load[i] += (high[i] - low[i]) / (2e-5 * state.load[i] + 1e-300)
+        response[i] = (response[i] - fewer[i]) / (2 * step)
+    return Linearised(by_flow, by_load, response, frequency)
+
+
+@routine
+def settle(
+    block: Any, custom: Any, layout: Layout, fare: np.ndarray, frequency: np.ndarray, money: float
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The equilibrium's ridership and Delta, and whether it was found. `money` is a typical size of Delta.
+
+    Newton's method on Delta, in which each line's step has a limit that halves when the line turns round. Should that
+    fail, it goes on more timidly, which comes closer to following the days.
+    """
+    advantage, last = np.zeros(len(fare)), np.zeros(len(fare))
+    for damping in (0.0, 1.0, 10.0, 100.0):
+        limits = np.full(len(fare), money)
+        for _ in range(_ITERATIONS):
+            riders = choosing(block, custom, layout, advantage)
+            state = traffic(layout, riders, frequency)
+            residual = advantages(block, custom, layout, state, fare) - advantage
+            slope = linearise(block, custom, layout, state, advantage, frequency, money)
+            error = _error(layout, state, slope, residual, advantage, money)
+            if error < _TOLERANCE:
+                return riders, advantage, True
+            step = solve(layout, slope, residual, damping * min(1.0, 100 * error), np.bool_(False), min(1e-3, error))
+            _take_step(advantage, step, last, limits)
+    return riders, advantage, False
+
+
+@kernel
+def _diagonal(layout: Layout, slope: Linearised, line: int) -> float:
+    own = formulas.bus_load(slope.response[line], slope.frequency[line])
+    return 1.0 + (1.0 - 0.9 * layout.sharing) * own * slope.by_load[line]
+
+
+@kernel
+def _error(
+    layout: Layout, state: Traffic, slope: Linearised, residual: np.ndarray, advantage: np.ndarray, money: float
+) -> float:
+    worst = 0.0
+    for i in range(len(residual)):
+        size = (money + abs(advantage[i])) * min(_diagonal(layout, slope, i), 1e3) + state.car_time[i]
+        if residual[i] != residual[i]:
+            return np.inf
+        worst = max(worst, abs(residual[i]) / size)
+    return worst
+
+
+@kernel
+def _take_step(advantage: np.ndarray, step: np.ndarray, last: np.ndarray, limits: np.ndarray) -> None:
+    for i in range(len(step)):
+        if step[i] * last[i] < 0.0:
+            limits[i] = max(0.5 * abs(last[i]), 0.25 * limits[i])
+        elif abs(step[i]) > limits[i]:
+            limits[i] *= 1.5
+        last[i] = min(max(step[i], -limits[i]), limits[i])
+        advantage[i] += last[i]
+
+
+@kernel
+def _feedback(layout: Layout, slope: Linearised, change: np.ndarray, transposed: bool) -> np.ndarray:
+    """By how much Delta falls through the riders that a change of Delta brings, or that map's transpose."""
+    flows = np.zeros(len(layout.links))
+    if transposed:
+        add_to_links(layout.buses, change, -layout.bus_slowdown, add_to_links(layout.cars, change, 1.0, flows))
+        fall = loads(layout, change * slope.by_load, slope.frequency, transposed)
+        return add_to_lines(layout.cars, flows * slope.by_flow, 1.0, fall) * slope.response
+    riders = change * slope.response
+    times = add_to_links(layout.cars, riders, 1.0, flows) * slope.by_flow
+    fall = loads(layout, riders, slope.frequency, transposed) * slope.by_load
+    return add_to_lines(layout.buses, times, -layout.bus_slowdown, add_to_lines(layout.cars, times, 1.0, fall))
+
+
+@kernel
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@kernel
+def _add_scaled(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@kernel
+def solve(
+    layout: Layout, slope: Linearised, target: np.ndarray, damping: float, transposed: bool, tolerance: float
+) -> np.ndarray:
+    """Solve ((1 + damping) I + feedback) z = target by generalised conjugate residuals, without forming the matrix.
+
+    SciPy's Krylov solvers would take a hundred times as long on a small network, calling back into Python.
+    """
+    scale, solution = np.empty(len(target)), np.zeros(len(target))
+    for i in range(len(target)):
+        scale[i] = 1.0 / (_diagonal(layout, slope, i) + damping)
+    residual = target * scale
+    enough, directions, images = tolerance**2 * _dot(residual, residual), [solution][:0], [solution][:0]
+    while len(images) < _KRYLOV and _dot(residual, residual) > enough:
+        direction, image = residual.copy(), _feedback(layout, slope, residual, transposed)
+        _add_scaled(image, 1.0 + damping, direction)
+        image = image * scale
+        for k in range(len(images)):
+            overlap = _dot(image, images[k])
+            _add_scaled(image, -overlap, images[k])
+            _add_scaled(direction, -overlap, directions[k])
+        length = np.sqrt(_dot(image, image))
+        if not length > 1e-150:
+            break
+        directions.append(direction * (1.0 / length))
+        images.append(image * (1.0 / length))
+        along = _dot(residual, images[-1])
+        _add_scaled(solution, along, directions[-1])
+        _add_scaled(residual, -along, images[-1])
+    return solution

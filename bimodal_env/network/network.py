@@ -1,0 +1,101 @@
+"""A road network with bus lines on it."""
+
+import functools
+import os
+import re
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from bimodal_env.errors import BimodalError, choose, real_number, whole_number
+from bimodal_env.network import builtin
+from bimodal_env.network.assignment import assign
+from bimodal_env.network.roads import Roads
+from bimodal_env.network.tntp import read_tntp
+
+MAX_LINES = 50_000
+_HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0}
+_DEFAULT_LINES = 20
+
+
+class Network:
+    """Roads, trips and bus lines. Building one runs the traffic assignment, so build it once and pass it around.
+
+    `source` is `"town"`, `"grid-N"` or the path of a `*_net.tntp` file. The `lines` largest OD pairs get a bus: by
+    default 6 in the town, all on a grid, and 20 in a file.
+
+    | Option | Meaning |
+    |---|---|
+    | `value_of_time` | money an hour |
+    | `time_unit` | of the file's link times: `"seconds"`, `"minutes"`, `"hours"`, or a number of hours |
+    | `parking` | money that each car trip pays on top of the scenario's `auto_toll` |
+    | `access_cost` | the fixed part of a bus trip's time, in money |
+    | `bus_slowdown` | a bus's running time, over a car's on the same links |
+    | `bus_pce` | the cars that one bus counts for on the road |
+    | `sharing` | the part of a line's load that is the pooled load of all lines on its links |
+
+    `pairs` holds each line's origin and destination, and `demand` its commuters.
+    """
+
+    def __init__(
+        self,
+        source: str | os.PathLike[str] = "town",
+        lines: int | None = None,
+        *,
+        value_of_time: float = 12.0,
+        time_unit: str | float = "minutes",
+        parking: float = 14.0,
+        access_cost: float = 2.0,
+        bus_slowdown: float = 1.1,
+        bus_pce: float = 2.0,
+        sharing: float = 0.3,
+    ) -> None:
+        hours = _HOURS[choose("time_unit", time_unit, _HOURS)] if isinstance(time_unit, str) else time_unit
+        self.options = {
+            "value_of_time": real_number("value_of_time", value_of_time, 1e-9, 1e12),
+            "time_unit": real_number("time_unit", hours, 1e-9, 1e3),
+            "parking": real_number("parking", parking, 0, 1e12),
+            "access_cost": real_number("access_cost", access_cost, 0, 1e12),
+            "bus_slowdown": real_number("bus_slowdown", bus_slowdown, 0, 10),
+            "bus_pce": real_number("bus_pce", bus_pce, 0, 100),
+            "sharing": real_number("sharing", sharing, 0, 1),
+        }
+        self._roads, default_lines = _roads_of(source)
+        roads, most = self._roads, min(len(self._roads.trips), MAX_LINES)
+        lines = min(default_lines, most) if lines is None else whole_number(f"lines on {roads.name}", lines, 1, most)
+        served = np.lexsort((roads.destination, roads.origin, -roads.trips))[:lines]
+        self.name, self.demand = roads.name, roads.trips[served]
+        self.pairs = np.c_[roads.origin[served], roads.destination[served]]
+        self._assignment = assign(roads, served)
+
+    def __deepcopy__(self, _memo: object) -> Self:
+        return self  # it never changes
+
+
+NetworkSource = str | os.PathLike[str] | Network
+
+
+def _roads_of(source: object) -> tuple[Roads, int]:
+    name = source.strip().lower() if isinstance(source, str) else None
+    if name == "town":
+        return builtin.town(), 6
+    if name and (grid := re.fullmatch(r"grid(?:-(\d{1,9}))?", name)):
+        return builtin.grid(int(grid[1] or 5)), MAX_LINES
+    if not isinstance(source, str | os.PathLike) or not (Path(source).suffix or os.path.exists(source)):
+        raise BimodalError(f"Unknown network {source!r}. Give 'town', a grid such as 'grid-8', or a *_net.tntp path.")
+    return read_tntp(Path(source)), _DEFAULT_LINES
+
+
+def load_network(source: NetworkSource, lines: int | None = None, **options: object) -> Network:
+    """`options` are Network's, with None for a default."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if isinstance(source, Network):
+        if given or lines is not None:
+            raise BimodalError("This Network is already built. Give lines and its other options to Network().")
+        return source
+    is_file = not isinstance(source, str) or "." in source  # a file may have changed since the last call
+    return (Network if is_file else _cached_network)(source, lines, **given)  # type: ignore[arg-type]
+
+
+_cached_network = functools.lru_cache(maxsize=8, typed=True)(Network)

@@ -1,0 +1,105 @@
+"""Stable-Baselines3's `predict`, for one observation or a batch, and scripted policies written as generators."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bimodal_env.errors import BimodalError
+from bimodal_env.knowledge import Controls, Reading
+
+Setting = tuple[Any, Any]  # fare and frequency
+Script = Generator[Setting, Reading, Setting]
+
+
+class Policy:
+    """The memory of an episode travels in `state`: pass None at first, and then what `predict` returned."""
+
+    objectives: ClassVar[tuple[str, ...]] = ("time", "profit", "social")
+    needs: ClassVar[type[Controls]] = Controls
+
+    def __init__(self, knowledge: Any) -> None:
+        name = type(self).__name__
+        check_knowledge(name, knowledge)
+        if not isinstance(knowledge, self.needs):
+            raise BimodalError(f"{name} does not run on this kind of environment. Choose one by name, with make_policy.")
+        if knowledge.objective not in self.objectives:
+            raise BimodalError(
+                f"{name} is for the objective {' or '.join(self.objectives)}, not {knowledge.objective}. "
+                "Change the objective or the policy."
+            )
+        self.knowledge: Any = knowledge
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        observation = np.asarray(observation, float)
+        batch = np.atleast_2d(observation)
+        if not np.isfinite(batch).all():
+            raise BimodalError("The observation holds NaN or infinity. Pass the environment's own observations.")
+        starts = np.full(len(batch), state is None)
+        if state is not None and episode_start is not None:
+            starts |= np.asarray(episode_start, bool).reshape(-1)
+        actions, state = self._act(batch, state, starts)
+        return (actions if observation.ndim == 2 else actions[0]), state
+
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
+        raise NotImplementedError
+
+
+@dataclass
+class Progress:
+    """Where a scripted policy stands in one episode. Its `state` is a list of these."""
+
+    slot: int  # the episode's place in the batch
+    script: Script | None = None
+    setting: Setting = (0.0, 0.0)
+    trials: int = 0
+    iterates: list[Setting] = field(default_factory=list)  # where a procedure has moved to, without its probes
+    converged: bool = False
+    belief: Any = None  # of a policy that keeps one
+
+    @property
+    def stopped(self) -> bool:
+        return self.script is None
+
+
+class Scripted(Policy):
+    """A policy whose script yields the setting to head for and is sent the next reading. It holds what that returns."""
+
+    def _script(self, reading: Reading, progress: Progress) -> Script:
+        raise NotImplementedError
+
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, list[Progress]]:
+        readings = self.knowledge.read(observations)
+        state = [None] * len(observations) if state is None else list(state)
+        check_batch(len(state), len(observations))
+        columns = [column.tolist() if column.ndim == 1 else column for column in readings]
+        for slot, reading in enumerate(map(Reading, *columns)):
+            try:
+                if starts[slot]:
+                    progress = state[slot] = Progress(slot)
+                    progress.script = self._script(reading, progress)
+                    progress.setting = next(progress.script)
+                elif not state[slot].stopped:
+                    state[slot].setting = state[slot].script.send(reading)
+            except StopIteration as stop:
+                state[slot].setting, state[slot].script = stop.value, None
+        fares, frequencies = (np.array(column) for column in zip(*(each.setting for each in state), strict=True))
+        return self.knowledge.action(readings, fares, frequencies), state
+
+
+def check_knowledge(who: str, knowledge: object) -> None:
+    if not isinstance(knowledge, Controls):
+        raise BimodalError(f"{who} is built from what the operator knows. Pass env.unwrapped.knowledge.")
+
+
+def check_batch(remembered: int, given: int) -> None:
+    if remembered != given:
+        raise BimodalError(f"The state is of {remembered} episodes, and there are {given} observations. Pass None.")
+
+
+def episode_generator(seed: int, first: Reading) -> np.random.Generator:
+    """A generator that depends on the seed and the episode's first reading, and not on the batch around it."""
+    return np.random.default_rng([seed, *np.array(first, float).ravel().view(np.uint64).tolist()])

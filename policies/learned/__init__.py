@@ -1,0 +1,1 @@
+"""Trained agents, which run on NumPy alone."""

@@ -1,0 +1,143 @@
+"""A trained actor as plain arrays, with its preprocessing. Loading one runs no code from the file."""
+
+import contextlib
+import dataclasses
+import hashlib
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.special import expit
+
+from bimodal_env.errors import BimodalError
+from bimodal_env.files import check_format, read_bytes, write_atomically
+from bimodal_env.knowledge import Controls, Knowledge
+from policies.base import Policy, check_batch
+from policies.learned.memory import Memory
+
+FORMAT = 1
+AGENT_FILE = "agent.npz"  # its name in a training run's folder
+SHIPPED = Path(__file__).parents[1] / "data"
+MAX_BYTES = 200_000_000
+_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+
+
+class Agent(Policy):
+    """An actor that always takes its mean action.
+
+    `metadata` gives the `memory`, the `activations` of the layers, and the `knowledge` that it was trained for.
+    `arrays` holds `weight_i` and `bias_i` for each layer, after an optional `lstm_weight` and `lstm_bias`.
+    """
+
+    def __init__(self, knowledge: Controls, arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> None:
+        super().__init__(knowledge)
+        _check_fit(metadata["knowledge"], describe(knowledge))
+        self.metadata, self._arrays = metadata, arrays
+        self._memory = Memory(knowledge, **metadata["memory"])
+
+    @classmethod
+    def load(cls, knowledge: Controls, path: str | os.PathLike[str] | None = None) -> Self:
+        """The agent in a training run's folder or an agent file. Without a path, the shipped `ppo`."""
+        if path is None and not isinstance(knowledge, Knowledge):
+            raise BimodalError("The shipped agents are for corridors. Train one with `bimodal train --network`.")
+        file = agent_file(path or SHIPPED / f"ppo-{knowledge.objective}.npz")
+        return cls.from_bytes(knowledge, read_bytes(file, MAX_BYTES), file)
+
+    @classmethod
+    def from_bytes(cls, knowledge: Controls, data: bytes, file: Path) -> Self:
+        with _unpacking(file):
+            metadata = read_metadata(data, file)
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                names = [name for name in archive.namelist() if name.endswith(".npy")]
+                arrays = {name[:-4]: np.load(archive.open(name), allow_pickle=False) for name in names}
+            agent = cls(knowledge, arrays, metadata)
+            agent.predict(np.full(4 * knowledge.lines, 0.5))
+        return agent
+
+    def save(self, path: Path) -> None:
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:  # ZipInfo's fixed date makes equal agents equal files
+            archive.writestr(zipfile.ZipInfo("metadata.json"), json.dumps({"format": FORMAT} | self.metadata, indent=1))
+            for name, array in self._arrays.items():
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                    np.save(member, array, allow_pickle=False)
+        write_atomically(path, buffer.getvalue())
+
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
+        if state is None:
+            units = len(self._arrays.get("lstm_bias", ())) // 4
+            recall, lstm = self._memory.begin(observations), np.zeros((2, len(observations), units))
+        else:
+            check_batch(len(state[0].steps), len(observations))
+            recall, lstm = self._memory.update(state[0], observations), state[1] * ~starts[:, None]
+            self._memory.restart(recall, observations, starts)
+        values = self._memory.inputs(recall).astype(float)
+        if lstm.size:
+            keep, forget, new, show = np.split(self._affine("lstm_weight", "lstm_bias", np.c_[values, lstm[0]]), 4, 1)
+            cell = expit(forget) * lstm[1] + expit(keep) * np.tanh(new)
+            values = expit(show) * np.tanh(cell)
+            lstm = np.array([values, cell])
+        for layer, activation in enumerate(self.metadata["activations"]):
+            values = _ACTIVATIONS[activation](self._affine(f"weight_{layer}", f"bias_{layer}", values))
+        return values.astype(np.float32), (recall, lstm)
+
+    def _affine(self, weight: str, bias: str, values: np.ndarray) -> np.ndarray:
+        # Not `@`: BLAS sums in an order that depends on the batch size.
+        return np.einsum("ni,oi->no", values, self._arrays[weight].astype(float)) + self._arrays[bias]
+
+
+def agent_file(path: str | os.PathLike[str]) -> Path:
+    file = Path(path)
+    if file.is_dir() and not (file := file / AGENT_FILE).exists():
+        raise BimodalError(f"{path} holds no {AGENT_FILE}. Give a folder that `bimodal train` has written.")
+    return file
+
+
+def read_metadata(data: bytes, file: Path) -> dict[str, Any]:
+    with _unpacking(file), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise BimodalError(f"{file} unpacks to more than the limit of {MAX_BYTES // 10**6} MB.")
+        metadata = json.loads(archive.read("metadata.json"))
+        check_format(metadata["format"], FORMAT, file)
+        return {key: metadata[key] for key in ("memory", "activations", "knowledge", "training")}
+
+
+@contextlib.contextmanager
+def _unpacking(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except BimodalError:
+        raise
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError, EOFError):
+        raise BimodalError(f"{file} is damaged, or not an agent file. Give a training run's {AGENT_FILE}.") from None
+
+
+def describe(knowledge: Any) -> dict[str, Any]:
+    """What the operator knows, as JSON values. A network's long arrays are given by a digest."""
+    fields = {field.name: getattr(knowledge, field.name) for field in dataclasses.fields(knowledge) if field.compare}
+    return {name: _plain(value) for name, value in fields.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, str):
+        return value
+    if np.size(value) > 32:
+        return hashlib.sha256(" ".join(f"{number:.6g}" for number in np.ravel(value)).encode()).hexdigest()[:12]
+    return np.asarray(value).tolist()
+
+
+def _check_fit(trained: dict[str, Any], here: dict[str, Any]) -> None:
+    for name, value in trained.items():
+        if here.get(name) != value:
+            raise BimodalError(
+                f"This agent was trained with {name} {value!s:.70}, and this environment has {here.get(name)!s:.70}. "
+                "Use it where it fits, or train one for this environment with `bimodal train`."
+            )

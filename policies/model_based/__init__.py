@@ -1,0 +1,1 @@
+"""The policy that fits g, F and delta to every count."""

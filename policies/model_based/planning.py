@@ -1,0 +1,95 @@
+"""Where to go next: the fitted optimum, or a probe whose information is worth its cost."""
+
+import numpy as np
+
+from bimodal_env.knowledge import Knowledge
+from policies.model_based import curves
+from policies.model_based.curves import Known
+from policies.model_based.fit import Fit, log_ridership, whitener
+from policies.model_based.simulation import DAYS, FARE, FREQUENCY, replay, steady_states
+
+_LOOKAHEAD = 3  # decisions for which a probe is imagined to be held
+_FARE_PROBES = np.array([0, -1, 1, -3, 3, -6, 6])  # in money units
+_FREQUENCY_PROBES = np.log([1, 0.88, 1.12, 0.72, 1.4, 0.55, 2.0, 0.4])
+_STENCIL = np.array([1.0, 0.15])
+_ENOUGH = 2e-4  # an expected regret, in money units a commuter, that is not worth a probe
+
+
+def _grid(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.array([np.tile(first, len(second)), np.repeat(second, len(first))]).T
+
+
+class Planner:
+    """Settings are points of fare in money units and log frequency."""
+
+    def __init__(self, knowledge: Knowledge, known: Known, days: int, moves: np.ndarray) -> None:
+        self._known, self._days, self._moves = known, days, moves
+        self._bounds = np.array([knowledge.fare_bounds, knowledge.frequency_bounds]).T
+        self._least_frequency = 1e-3 * known.demand / known.load
+        self._low, self._high = (self._point(*bound) for bound in self._bounds)
+        self._free = self._high > self._low
+        lines = [np.linspace(*span, size) for *span, size in zip(self._low, self._high, (17, 9), strict=True)]
+        self._coarse = np.unique(_grid(*lines), axis=0)[::-1]
+        self._cell = (self._high - self._low) / [16, 8]
+        self._zoom = _grid(*(np.linspace(-1, 1, 5) if free else np.zeros(1) for free in self._free))
+        self._probes = np.unique(_grid(_FARE_PROBES, _FREQUENCY_PROBES) * self._free, axis=0)
+
+    def _point(self, fare: float, frequency: float) -> np.ndarray:
+        return np.array([fare / self._known.money, np.log(frequency + self._least_frequency)])
+
+    def _settings(self, points: np.ndarray) -> np.ndarray:
+        return np.array([points[..., 0] * self._known.money, np.maximum(np.exp(points[..., 1]) - self._least_frequency, 0)])
+
+    def setting(self, point: np.ndarray) -> tuple[float, float]:
+        fare, frequency = np.clip(self._settings(point), *self._bounds).tolist()
+        return fare, frequency
+
+    def _expected_loss(self, models: list[tuple[float, np.ndarray]], points: np.ndarray) -> np.ndarray:
+        fares, frequencies = self._settings(points)
+        return np.sum([weight * steady_states(self._known, model, fares, frequencies)[0] for weight, model in models], 0)
+
+    def optimum(self, fits: list[tuple[float, Fit]], previous: np.ndarray | None) -> np.ndarray:
+        """The point with the least loss, averaged over the fits: a coarse grid, then finer ones around the best."""
+        models = [(weight, curves.coefficients(fit.parameters)) for weight, fit in fits if weight > 0.05 * fits[0][0]]
+        points = self._coarse if previous is None else np.vstack([self._coarse, previous])
+        best, reach = points[self._expected_loss(models, points).argmin()], self._cell / 2
+        for _ in range(20):
+            points = np.clip(best + reach * self._zoom, self._low, self._high)
+            winner = points[self._expected_loss(models, points).argmin()]
+            if (np.abs(winner - best) <= 0.75 * reach).all():  # otherwise it lies on the rim: walk on at this scale
+                reach = reach / 3
+            best = winner
+            if (reach <= _STENCIL / 40).all():
+                break
+        return best
+
+    def probe(self, fit: Fit, noise: float, optimum: np.ndarray, posted: np.ndarray, worth: float) -> np.ndarray:
+        """The point near `optimum` that does best by: `worth` x the regret that its counts remove, less its own."""
+        model, chain = curves.coefficients(fit.parameters), curves.chain_rule(fit.parameters)
+        covariance, stakes = chain @ fit.covariance @ chain.T, self._stakes(model, optimum)
+        if np.trace(stakes @ covariance @ stakes.T) < _ENOUGH * self._known.money * self._known.demand:
+            return optimum
+        points = np.clip(optimum + self._probes, self._low, self._high)
+        plans = np.zeros((len(points), _LOOKAHEAD, 5))
+        reach = np.arange(1, _LOOKAHEAD + 1)[:, None] * self._moves
+        plans[..., DAYS] = self._days
+        plans[..., [FARE, FREQUENCY]] = posted + np.clip(self._settings(points).T[:, None] - posted, -reach, reach)
+
+        _, derivatives = log_ridership(self._known, replay(self._known, model, fit.state, posted[1], plans))
+        design = (whitener(self._days) @ derivatives).reshape(len(points), -1, curves.SIZE) / noise
+        spread = design @ covariance
+        link = spread @ stakes.T
+        learned = link * np.linalg.solve(spread @ design.transpose(0, 2, 1) + np.eye(design.shape[1]), link)
+        costs = steady_states(self._known, model, *self._settings(points))[0]
+        return points[(worth * learned.sum(axis=(1, 2)) - _LOOKAHEAD * costs).argmax()]
+
+    def _stakes(self, model: np.ndarray, optimum: np.ndarray) -> np.ndarray:
+        """A matrix S such that an error e in the coefficients costs a regret of about |S e|^2."""
+        around = optimum + _grid(*[np.array([-1, 0, 1])] * 2) * _STENCIL * self._free
+        losses, derivatives = steady_states(self._known, model, *self._settings(around))
+        (a, b, c), (d, e, f), (g, h, i) = losses.reshape(3, 3)
+        twist = (a - c - g + i) / 4
+        curvatures, axes = np.linalg.eigh([[d - 2 * e + f, twist], [twist, b - 2 * e + h]])
+        curvatures = np.maximum(curvatures, 1e-3 * self._known.money * self._known.demand)
+        gradients = np.array([derivatives[5] - derivatives[3], derivatives[7] - derivatives[1]]) / 2
+        return axes.T @ gradients / np.sqrt(2 * curvatures)[:, None]

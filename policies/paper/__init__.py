@@ -1,0 +1,1 @@
+"""The paper's trial-and-error procedures."""

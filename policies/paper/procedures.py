@@ -1,0 +1,78 @@
+"""TESTO, TEPM and TESCO. They differ in their direction alone."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bimodal_env.errors import BimodalError, real_number
+from bimodal_env.knowledge import Knowledge, Reading
+from bimodal_env.scenarios.taste import as_taste
+from policies.base import Progress
+from policies.paper.search import FARE, TrialAndError, change_of
+
+_EVERYONE = 1 - 1e-12  # a share at which the inverse of F is lost in rounding
+
+
+def _ridership_slope(lever: int, base: Reading, probe: Reading) -> float:
+    return (probe.ridership - base.ridership) / change_of(lever, base, probe)
+
+
+class TESTO(TrialAndError):
+    """Trial-and-error system time optimisation, Section 2.3."""
+
+    objectives = ("time",)
+
+    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
+        marginal = self.knowledge.marginal_time(base.ridership, base.frequency)
+        return -marginal * _ridership_slope(lever, base, probe)  # eq. 9
+
+
+class TEPM(TrialAndError):
+    """Trial-and-error profit maximisation, Section 3.2."""
+
+    objectives = ("profit",)
+
+    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
+        direct = base.ridership if lever == FARE else -self.knowledge.operating_cost.per_run
+        return base.fare * _ridership_slope(lever, base, probe) + direct  # eqs. 21 and 23
+
+
+class TESCO(TrialAndError):
+    """Trial-and-error social cost optimisation, Appendix C.
+
+    It must be handed f as `taste`: a Scenario's `taste` or a frozen scipy.stats distribution, or a list with one for
+    each episode of a batch.
+
+    The paper turns the change in ridership into a change in Delta by dividing by f at the base point. Where nearly
+    everyone rides, the error of that outweighs the gradient, and the fare runs away. So above a bus share of
+    `secant_above`, Delta is read off both trials through the inverse of F. With 1 it is the paper's rule throughout.
+    """
+
+    objectives = ("social",)
+
+    def __init__(self, knowledge: Knowledge, taste: Any = None, *, secant_above: float = 0.9, **options: Any) -> None:
+        super().__init__(knowledge, **options)
+        if taste is None:
+            raise BimodalError("TESCO needs the distribution f. Pass it as taste, such as taste=Scenario().taste.")
+        self._tastes = [as_taste(each) for each in (taste if isinstance(taste, Sequence) else [taste])]
+        self._secant_above = real_number("secant_above", secant_above, 0, 1)
+
+    def _taste(self, slot: int) -> Any:
+        if len(self._tastes) > 1 and slot >= len(self._tastes):
+            raise BimodalError(f"TESCO has {len(self._tastes)} tastes and more episodes. Give one, or one for each.")
+        return self._tastes[slot % len(self._tastes)]
+
+    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
+        known, taste, riders = self.knowledge, self._taste(progress.slot), base.ridership
+        direct = riders if lever == FARE else -known.operating_cost.per_run
+        share, probed = (max(reading.ridership / known.demand, 1e-300) for reading in (base, probe))
+        if max(share, probed) >= _EVERYONE:
+            return direct  # raise the fare, or thin the service, until someone drives
+
+        advantage, slope = taste.ppf(share), _ridership_slope(lever, base, probe)
+        density = taste.pdf(advantage)
+        if share > self._secant_above or density == 0:
+            advantage_slope = (taste.ppf(probed) - advantage) / change_of(lever, base, probe)
+        else:
+            advantage_slope = slope / (known.demand * density)
+        marginal = known.auto_toll - base.fare - advantage + known.demand * known.car_time_slope(riders)
+        return direct - marginal * slope + riders * advantage_slope  # eqs. A.10 and A.12

@@ -1,0 +1,102 @@
+"""What TESTO, TEPM and TESCO share: bracket, then bisect, one lever at a time."""
+
+import math
+from collections.abc import Generator
+from typing import Any
+
+from bimodal_env.errors import real_number
+from bimodal_env.knowledge import Knowledge, Reading
+from policies.base import Progress, Script, Scripted, Setting
+from policies.trials import Patience, Trials, inward
+
+FARE, FREQUENCY = 0, 1
+
+
+class TrialAndError(Scripted):
+    """The defaults are those of the paper's Section 4.
+
+    | Argument | Paper |
+    |---|---|
+    | `fare_step`, `frequency_step` | alpha_0, beta_p0, gamma_p0; beta_y0, gamma_y0 |
+    | `fare_probe`, `frequency_probe` | Delta p, Delta y |
+    | `fare_tolerance`, `frequency_tolerance` | the epsilon that ends the search along one lever |
+    | `round_tolerance` | the epsilon of Step 4, which ends the procedure |
+
+    `wait_days`, `settled`, `max_wait_days` and `use_mean` say how long a trial waits, and what it reads.
+    """
+
+    needs = Knowledge
+
+    def __init__(
+        self,
+        knowledge: Knowledge,
+        *,
+        fare_step: float = 5.0,
+        frequency_step: float = 10.0,
+        fare_probe: float = 0.1,
+        frequency_probe: float = 0.1,
+        fare_tolerance: float = 1e-10,
+        frequency_tolerance: float = 1e-10,
+        round_tolerance: float = 1e-5,
+        wait_days: int | None = Patience.wait_days,
+        settled: float = Patience.settled,
+        max_wait_days: int = Patience.max_wait_days,
+        use_mean: bool = Patience.use_mean,
+    ) -> None:
+        super().__init__(knowledge)
+        self._steps = _for_both("step", fare_step, frequency_step)
+        self._probes = _for_both("probe", fare_probe, frequency_probe)
+        self._tolerances = _for_both("tolerance", fare_tolerance, frequency_tolerance)
+        self._round_tolerance = real_number("round_tolerance", round_tolerance, 1e-15)
+        self._patience = Patience(wait_days, settled, max_wait_days, use_mean)
+        self._bounds = (knowledge.fare_bounds, knowledge.frequency_bounds)
+
+    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
+        """G: positive where raising the lever improves the objective."""
+        raise NotImplementedError
+
+    def _script(self, reading: Reading, progress: Progress) -> Script:
+        trials = Trials(self.knowledge, self._patience, reading, progress)
+        levers = [lever for lever, (low, high) in enumerate(self._bounds) if low < high]
+        setting = (reading.fare, reading.frequency)
+        progress.iterates.append(setting)
+        while not progress.converged:
+            before = setting
+            for lever in levers:
+                setting = yield from self._search(lever, setting, trials, progress)
+            progress.converged = len(levers) < 2 or math.dist(setting, before) < self._round_tolerance  # Step 4
+        return setting
+
+    def _search(
+        self, lever: int, setting: Setting, trials: Trials, progress: Progress
+    ) -> Generator[Setting, Reading, Setting]:
+        """TESTO's Steps 2 to 7, and the others' Steps 2.1 to 2.7 and 3.1 to 3.7."""
+        low, high = self._bounds[lever]
+        first_sign, bracketed, moved = None, False, math.inf
+        while moved >= self._tolerances[lever]:
+            value = setting[lever]
+            base = yield from trials.run(*setting)
+            probe = yield from trials.run(*_with(setting, lever, inward(value, self._probes[lever], low, high)))
+            # The paper's f is never 0, but a float underflows, and then no direction can be measured.
+            deserted = lever == FARE and base.ridership == 0
+            sign = -1 if deserted or self._direction(lever, base, probe, progress) < 0 else 1
+            first_sign = first_sign or sign
+            bracketed = bracketed or sign != first_sign
+            step = moved / 2 if bracketed else self._steps[lever]
+            setting = _with(setting, lever, min(max(value + sign * step, low), high))
+            moved = abs(setting[lever] - value)
+            progress.iterates.append(setting)
+        return setting
+
+
+def change_of(lever: int, base: Reading, probe: Reading) -> float:
+    """Delta p or Delta y as posted. It differs from the one asked for, since actions are float32."""
+    return (probe.frequency - base.frequency if lever == FREQUENCY else probe.fare - base.fare) or math.inf
+
+
+def _with(setting: Setting, lever: int, value: Any) -> Setting:
+    return (float(value), setting[FREQUENCY]) if lever == FARE else (setting[FARE], float(value))
+
+
+def _for_both(name: str, fare: float, frequency: float) -> tuple[float, float]:
+    return real_number(f"fare_{name}", fare, 1e-15), real_number(f"frequency_{name}", frequency, 1e-15)

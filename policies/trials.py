@@ -1,0 +1,75 @@
+"""A trial: post a setting, wait, and read the ridership."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bimodal_env.errors import real_number, whole_number
+from bimodal_env.knowledge import Controls, Reading
+from policies.base import Progress, Setting
+
+_ARRIVED = 1e-6  # of a move limit: a float32 action misses its target by up to 6e-8 of it
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How long a trial waits: `wait_days`, or else until ridership moves by less than `settled` riders a day.
+
+    Ridership may oscillate for ever, and noisy counts never settle, so the wait ends at `max_wait_days`.
+    With `use_mean` the trial reads its last step's mean count, not the last day's.
+    """
+
+    wait_days: int | None = None
+    settled: float = 1e-9
+    max_wait_days: int = 10_000
+    use_mean: bool = False
+
+    def __post_init__(self) -> None:
+        if self.wait_days is not None:
+            whole_number("wait_days", self.wait_days, 1, 10**9, ", or None")
+        whole_number("max_wait_days", self.max_wait_days, 1, 10**9)
+        real_number("settled", self.settled, 0)
+
+
+class Trials:
+    """The trials of one episode."""
+
+    def __init__(self, knowledge: Controls, patience: Patience, reading: Reading, progress: Progress) -> None:
+        self._knowledge, self._patience, self._progress = knowledge, patience, progress
+        self.latest = reading
+
+    def run(self, fare: Any, frequency: Any) -> Generator[Setting, Reading, Reading]:
+        """The reading once the wait is over. Its fare and frequency are those that were really posted."""
+        days, patience = self._knowledge.days_per_step, self._patience
+        yield from self._step(fare, frequency)
+        while not self._posted(fare, frequency):  # more than one move away
+            yield from self._step(fare, frequency)
+        if days != "equilibrium":
+            waited = days
+            while waited < (patience.wait_days or patience.max_wait_days):
+                before = self.latest.ridership
+                yield from self._step(fare, frequency)
+                waited += days
+                if patience.wait_days is None and _largest(self.latest.ridership - before) < patience.settled * days:
+                    break
+        self._progress.trials += 1
+        return self.latest._replace(ridership=self.latest.mean_ridership) if patience.use_mean else self.latest
+
+    def _step(self, fare: Any, frequency: Any) -> Generator[Setting, Reading, None]:
+        self.latest = yield fare, frequency
+
+    def _posted(self, fare: Any, frequency: Any) -> bool:
+        fare_gap = _largest((self.latest.fare - fare) / self._knowledge.fare_move)
+        return max(fare_gap, _largest((self.latest.frequency - frequency) / self._knowledge.frequency_move)) < _ARRIVED
+
+
+def _largest(gap: Any) -> float:
+    return abs(gap) if isinstance(gap, float) else np.abs(gap).max()
+
+
+def inward(value: Any, probe: Any, low: Any, high: Any) -> Any:
+    """Where to probe: above `value`, as the paper does, or below it where the upper bound is in the way."""
+    up, down = np.minimum(value + probe, high), np.maximum(value - probe, low)
+    return np.where((value + probe <= high) | (up - value >= value - down), up, down)[()]

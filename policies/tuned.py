@@ -1,0 +1,33 @@
+"""The baselines whose parameters `bimodal tune` chooses. Steps, probes and tolerances are stored in move limits."""
+
+import functools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bimodal_env.knowledge import Knowledge
+from policies.base import Policy
+from policies.black_box import BlackBox
+from policies.feedback import Feedback
+from policies.paper.procedures import TEPM, TESCO, TESTO
+from policies.simple import Fixed
+
+FILE = Path(__file__).parent / "data" / "tuned.json"
+_PROCEDURES = {"testo-tuned": TESTO, "tepm-tuned": TEPM, "tesco-tuned": TESCO}
+_OTHERS: dict[str, Any] = {"best-fixed": Fixed, "feedback": Feedback, "black-box": BlackBox}
+
+
+@functools.cache
+def stored_parameters(name: str, objective: str) -> Mapping[str, Any]:
+    return json.loads(FILE.read_text(encoding="utf-8"))[objective][name]["parameters"]
+
+
+def build_tuned(name: str, knowledge: Knowledge, parameters: Mapping[str, Any], taste: Any = None) -> Policy:
+    units = {"fare": knowledge.fare_move, "frequency": knowledge.frequency_move}
+    if name == "best-fixed":
+        return Fixed(knowledge, *(parameters[lever] * unit for lever, unit in units.items()))
+    if name in _OTHERS:
+        return _OTHERS[name](knowledge, **parameters)
+    arguments = {key: value * units[lever] if (lever := key.split("_")[0]) in units else value for key, value in parameters.items()}
+    return _PROCEDURES[name](knowledge, **arguments, **({"taste": taste} if name == "tesco-tuned" else {}))

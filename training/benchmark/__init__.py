@@ -1,0 +1,1 @@
+"""Running policies on the same episodes, and reporting how they did."""

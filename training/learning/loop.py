@@ -1,0 +1,96 @@
+"""The training loop: learn for a stretch, validate, checkpoint.
+
+Every stretch starts from fresh episodes and its own seed, so a resumed run gives the same agent as an unbroken one.
+"""
+
+import io
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from bimodal_env.files import write_atomically
+from policies.learned.agent import AGENT_FILE, Agent
+from training.benchmark.episodes import play
+from training.learning import checkpoints
+from training.learning.algorithms import build_model, export
+from training.learning.curve import write_curve
+from training.learning.inputs import Remembering
+from training.learning.settings import Settings
+from training.learning.vec_env import NativeVecEnv
+from training.progress import Progress
+from training.task import Task
+
+
+class Learner:
+    """Building one checks the settings, and writes nothing."""
+
+    def __init__(self, task: Task, validation: Task, algo: str, settings: Settings, seed: int) -> None:
+        self._validation, self._settings, self._seed = validation, settings, seed
+        self.env = Remembering(NativeVecEnv(task.env_id, settings.num_envs, **task.arguments()), settings)
+        self.model = build_model(algo, self.env, settings, seed)
+        self._origin = {"algo": algo, "scenario": task.scenario_name, "noise": task.noise, "seed": seed}
+        rollout = settings.num_envs * (getattr(self.model, "n_steps", None) or task.periods or 1)
+        rollouts = math.ceil(settings.steps / rollout)
+        stretches = min(settings.checkpoints, rollouts)
+        self._ends = [rollout * (rollouts * (index + 1) // stretches) for index in range(stretches)]
+
+    def run(self, folder: Path, progress: Progress) -> list[dict[str, float]]:
+        """Train to the end, from the folder's last checkpoint, and return the learning curve."""
+        curve, threads = checkpoints.restore(self.model, folder / "checkpoints"), torch.get_num_threads()
+        logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
+        self.model.set_logger(logger)
+        torch.set_num_threads(1)  # the fastest for networks this small, and the same sums on any number of cores
+        try:
+            for stretch in range(len(curve), len(self._ends)):
+                progress("training", self.model.num_timesteps, self._ends[-1])
+                started = time.perf_counter()
+                self._learn(stretch, progress)
+                point = self._validate(folder, min((each["final_regret"] for each in curve), default=math.inf))
+                seconds = (curve[-1]["seconds"] if curve else 0) + time.perf_counter() - started
+                curve.append({"steps": self.model.num_timesteps, **point, "seconds": round(seconds, 1)})
+                for name, value in point.items():
+                    logger.record(f"validation/{name}", value)
+                logger.dump(self.model.num_timesteps)
+                checkpoints.save(self.model, curve, folder / "checkpoints")
+                write_curve(curve, folder, draw=False)
+        finally:
+            logger.close()
+            torch.set_num_threads(threads)
+        write_curve(curve, folder, draw=True)
+        progress("training", self._ends[-1], self._ends[-1])
+        return curve
+
+    def _learn(self, stretch: int, progress: Progress) -> None:
+        model, first, last = self.model, self._settings.learning_rate, self._settings.final_learning_rate
+        rate = first + (last - first) * stretch / max(len(self._ends) - 1, 1)
+        model.lr_schedule = lambda _progress: rate
+        model.set_random_seed(int(np.random.SeedSequence([self._seed, stretch]).generate_state(1)[0]))
+        model._last_obs = None  # which makes `learn` reset the environments
+        if hasattr(model, "_last_lstm_states"):
+            for states in model._last_lstm_states:
+                for state in states:
+                    state.zero_()
+
+        def report(*_: Any) -> bool:
+            progress("training", min(model.num_timesteps, self._ends[-1] - 1), self._ends[-1])
+            return True
+
+        model.learn(self._ends[stretch] - model.num_timesteps, callback=report, reset_num_timesteps=False)
+
+    def _validate(self, folder: Path, best: float) -> dict[str, float]:
+        """Score the actor as it would be shipped, and keep it if it is the best so far."""
+        agent: Agent = export(self.model, self.env.memory, self._origin | {"steps": self.model.num_timesteps})
+        episodes = play(lambda *_: agent, self._validation, range(self._settings.validation_episodes), seed=0)
+        point = {"final_regret": float(episodes.final_regret.mean()), "mean_regret": float(episodes.mean_regret.mean())}
+        if point["final_regret"] < best:
+            agent.metadata["training"]["validation_final_regret"] = round(point["final_regret"], 3)
+            agent.save(folder / AGENT_FILE)
+            archive = io.BytesIO()
+            self.model.save(archive, exclude=["lr_schedule"])
+            write_atomically(folder / "best_model.zip", archive.getvalue())
+        return point

@@ -1,0 +1,69 @@
+"""A training run's settings: tuned defaults from defaults.toml, and the user's overrides."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from bimodal_env.errors import BimodalError, choose
+from bimodal_env.files import read_toml
+from bimodal_env.scenarios.table import NonNegative, Positive, Table
+
+ALGORITHMS = ("ppo", "sac", "td3", "recurrent-ppo")
+Count = Annotated[int, Field(strict=True, ge=1)]
+Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
+
+
+class Settings(Table):
+    """Ours. Any other key goes to the algorithm's Stable-Baselines3 constructor, through `sb3`."""
+
+    steps: Annotated[Count, Field(le=10**11)]
+    num_envs: Annotated[Count, Field(le=65_536)]
+    checkpoints: Annotated[Count, Field(le=10_000)]
+    validation_episodes: Annotated[Count, Field(le=10_000)]
+    window: Annotated[Count, Field(le=256)]
+    summary: Annotated[bool, Field(strict=True)]
+    informed_critic: Annotated[bool, Field(strict=True)]
+    imitation: Annotated[Fraction, Field(le=0.9)]
+    fare_probe: NonNegative
+    frequency_probe: NonNegative
+    regret_scale: Positive
+    regret_power: Annotated[float, Field(strict=True, gt=0, le=1)]
+    early_weight: Fraction
+    layers: Annotated[tuple[Annotated[Count, Field(le=2048)], ...], Field(min_length=1, max_length=8)]
+    lstm_size: Annotated[Count, Field(le=1024)]
+    action_noise: Positive
+    learning_rate: Positive
+    final_learning_rate: NonNegative
+    sb3: dict[str, Any]
+
+
+def algorithm_name(name: str) -> str:
+    spelling = name.strip().lower().replace("_", "-")
+    return choose("algorithm", "recurrent-ppo" if spelling == "recurrentppo" else spelling, ALGORITHMS)
+
+
+def settings_for(algo: str, objective: str, on_network: bool, overrides: Mapping[str, Any]) -> Settings:
+    defaults = read_toml(Path(__file__).with_name("defaults.toml"))
+    layers = [defaults["all"], defaults[algo], defaults[algo].get(objective, {})]
+    layers += [defaults["network"], defaults[algo].get("network", {})] if on_network else []
+    values = {key: value for layer in layers for key, value in layer.items() if not isinstance(value, dict)}
+    values |= {key.strip().lower(): value for key, value in overrides.items()}
+    ours = {key: values.pop(key) for key in Settings.model_fields if key != "sb3"}
+    settings = Settings(**ours, sb3=values)
+    if settings.informed_critic and algo != "ppo":
+        raise BimodalError("informed_critic works with ppo alone. Set informed_critic=false.")
+    return settings
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """`key=value`, with the value as in TOML."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise BimodalError(f"--set takes key=value, such as gamma=0.95, not {text!r}.")
+    try:
+        return key, tomllib.loads(f"value = {value.lower()}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
