@@ -23,7 +23,9 @@ class Policy:
         name = type(self).__name__
         check_knowledge(name, knowledge)
         if not isinstance(knowledge, self.needs):
-            raise BimodalError(f"{name} does not run on this kind of environment. Choose one by name, with make_policy.")
+            raise BimodalError(
+                f"{name} does not run on this kind of environment. Choose one by name, with make_policy."
+            )
         if knowledge.objective not in self.objectives:
             raise BimodalError(
                 f"{name} is for the objective {' or '.join(self.objectives)}, not {knowledge.objective}. "

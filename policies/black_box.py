@@ -20,7 +20,14 @@ class BlackBox(Scripted):
     needs = Knowledge
 
     def __init__(
-        self, knowledge: Knowledge, *, wait_days: int, budget: int, fare_radius: float, frequency_radius: float, lead: float
+        self,
+        knowledge: Knowledge,
+        *,
+        wait_days: int,
+        budget: int,
+        fare_radius: float,
+        frequency_radius: float,
+        lead: float,
     ) -> None:
         super().__init__(knowledge)
         self._patience, self._budget = Patience(wait_days, use_mean=True), budget

@@ -43,7 +43,9 @@ POLICIES = {
 
 
 def names_for(objective: str, on_network: bool) -> list[str]:
-    return [name for name, entry in POLICIES.items() if objective in (entry.networks if on_network else entry.corridors)]
+    return [
+        name for name, entry in POLICIES.items() if objective in (entry.networks if on_network else entry.corridors)
+    ]
 
 
 def check_serves(name: str, objective: str, on_network: bool) -> None:

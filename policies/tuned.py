@@ -29,5 +29,8 @@ def build_tuned(name: str, knowledge: Knowledge, parameters: Mapping[str, Any], 
         return Fixed(knowledge, *(parameters[lever] * unit for lever, unit in units.items()))
     if name in _OTHERS:
         return _OTHERS[name](knowledge, **parameters)
-    arguments = {key: value * units[lever] if (lever := key.split("_")[0]) in units else value for key, value in parameters.items()}
+    arguments = {
+        key: value * units[lever] if (lever := key.split("_")[0]) in units else value
+        for key, value in parameters.items()
+    }
     return _PROCEDURES[name](knowledge, **arguments, **({"taste": taste} if name == "tesco-tuned" else {}))

@@ -4,7 +4,17 @@ import contextlib
 import platform
 from importlib import metadata
 
-_PACKAGES = ("bimodal-env", "gymnasium", "numpy", "scipy", "numba", "cobyqa", "stable-baselines3", "sb3-contrib", "torch")
+_PACKAGES = (
+    "bimodal-env",
+    "gymnasium",
+    "numpy",
+    "scipy",
+    "numba",
+    "cobyqa",
+    "stable-baselines3",
+    "sb3-contrib",
+    "torch",
+)
 
 
 def versions() -> dict[str, str]:

@@ -68,4 +68,6 @@ class CorridorVectorEnv(NativeVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         rules = Rules(days_per_step, periods, noise, reward)
-        super().__init__(CorridorEngine(checked_size(num_envs), rules, objective, scenario), render_mode, autoreset_mode)
+        super().__init__(
+            CorridorEngine(checked_size(num_envs), rules, objective, scenario), render_mode, autoreset_mode
+        )

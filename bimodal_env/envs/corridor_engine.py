@@ -42,7 +42,9 @@ class CorridorEngine(Engine):
         rows, states, best = self._rows, self._states, self._pool.optima
         table, moves = self._pool.corridors.table, self._pool.moves[rows]
         demand = table["demand"][rows]
-        gaps = [(states[name] - getattr(best, name)[rows]) / moves[:, i] for i, name in enumerate(("fare", "frequency"))]
+        gaps = [
+            (states[name] - getattr(best, name)[rows]) / moves[:, i] for i, name in enumerate(("fare", "frequency"))
+        ]
         gaps.append(5 * (states["ridership"] - best.ridership[rows]) / demand)
         levels = [5 * best.ridership[rows] / demand - 2, np.log(table["adjustment_rate"][rows] / 0.012)]
         return np.stack([*np.arcsinh(3 * np.array(gaps)), *levels], axis=1)

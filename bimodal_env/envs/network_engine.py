@@ -56,13 +56,19 @@ class NetworkEngine(Engine):
         demand, scenarios = self._known.demand, self._pool.scenarios
         draws = streams.uniforms(keys, 1 + 2 * len(demand))
         rows = self.chosen_scenarios(options, members, draws[:, 0], len(scenarios))
-        spans = np.reshape([(scenarios[row].starts.fare, scenarios[row].starts.frequency) for row in rows], (-1, 2, 2, 1))
+        spans = np.reshape(
+            [(scenarios[row].starts.fare, scenarios[row].starts.frequency) for row in rows], (-1, 2, 2, 1)
+        )
         spans = spans.transpose(2, 0, 1, 3) * [np.ones(len(demand)), demand / scenarios[0].demand]
         low, high = np.clip(spans, *self._bounds)
         states = np.zeros((len(members), 7, len(demand)))
         states[:, _FARE : _FREQUENCY + 1] = low + (high - low) * draws[:, 1:].reshape(low.shape)
         states[:, _RIDERSHIP] = np.nan
-        limits = {"fare": self._bounds[:, 0], "frequency": self._bounds[:, 1], "ridership": np.array([0 * demand, demand])}
+        limits = {
+            "fare": self._bounds[:, 0],
+            "frequency": self._bounds[:, 1],
+            "ridership": np.array([0 * demand, demand]),
+        }
         for row, (name, ends) in enumerate(limits.items(), start=_FARE):
             if name in options:
                 states[:, row] = self.option(name, options[name], members, *ends[:, None])
@@ -127,9 +133,13 @@ def _transition(
         today, length = costs.traffic(layout, riders, state[_OLD_FREQUENCY] if days > 0 else frequency), max(days, 1)
         for _ in range(length):
             if days > 0:
-                choosing = dynamics.choosing(block, custom, layout, dynamics.advantages(block, custom, layout, today, fare))
+                choosing = dynamics.choosing(
+                    block, custom, layout, dynamics.advantages(block, custom, layout, today, fare)
+                )
                 for i in range(len(riders)):
-                    riders[i] = min(max(next_ridership(riders[i], choosing[i], block.adjustment_rate[0]), 0.0), layout.demand[i])
+                    riders[i] = min(
+                        max(next_ridership(riders[i], choosing[i], block.adjustment_rate[0]), 0.0), layout.demand[i]
+                    )
                 today = costs.traffic(layout, riders, frequency)
             clocks[member] += 1
             totals[_REALIZED, member] += costs.value(layout, objective, today, riders, fare, frequency) / length

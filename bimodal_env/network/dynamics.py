@@ -65,7 +65,10 @@ def linearise(
     by_flow, by_load = slopes(layout, state)
     high, low = crowding(block, custom, state.load * (1 + 1e-5)), crowding(block, custom, state.load * (1 - 1e-5))
     step = 1e-6 * money
-    response, fewer = choosing(block, custom, layout, advantage + step), choosing(block, custom, layout, advantage + -step)
+    response, fewer = (
+        choosing(block, custom, layout, advantage + step),
+        choosing(block, custom, layout, advantage + -step),
+    )
     for i in range(len(by_load)):
         by_load[i] += (high[i] - low[i]) / (2e-5 * state.load[i] + 1e-300)
         response[i] = (response[i] - fewer[i]) / (2 * step)

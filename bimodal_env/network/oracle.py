@@ -45,7 +45,12 @@ def _steady_state(
     state = costs.traffic(layout, riders, setting[1])
     slope = dynamics.linearise(block, custom, layout, state, advantage, setting[1], money)
     for i in range(len(riders)):
-        results[0, i], results[1, i], results[2, i], results[3, i] = riders[i], slope.response[i], slope.by_load[i], found
+        results[0, i], results[1, i], results[2, i], results[3, i] = (
+            riders[i],
+            slope.response[i],
+            slope.by_load[i],
+            found,
+        )
 
 
 class SteadyObjective:
@@ -102,9 +107,19 @@ def best_known(knowledge: NetworkKnowledge, corridors: Corridors, row: int, scen
         value, gradient, _ = objective(point.reshape(2, -1) * units)
         return -as_gain(code, value) / money, -as_gain(code, gradient * units).ravel() / money
 
-    bounds, options = np.c_[(low / units).ravel(), (high / units).ravel()], {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 1000}
+    bounds, options = (
+        np.c_[(low / units).ravel(), (high / units).ravel()],
+        {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 1000},
+    )
     results = [
-        minimize(loss, (np.clip(start, low, high) / units).ravel(), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        minimize(
+            loss,
+            (np.clip(start, low, high) / units).ravel(),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=options,
+        )
         for start in (_start(knowledge, scenario, share, low[1], high[1]) for share in _START_SHARES)
     ]
     best = min(results, key=lambda result: result.get("fun", 0))
@@ -118,4 +133,6 @@ def _start(knowledge: NetworkKnowledge, scenario: Any, share: float, low: np.nda
     layout, frequency = knowledge._layout, low + (high - low) * min(1.2 * share + 0.1, 1)
     state = costs.traffic(layout, share * knowledge.demand, frequency)
     crowding = scenario.crowding.cost(state.load, 1 - EMPTY_TIMETABLE)
-    return np.array([state.car_time + layout.auto_toll - state.bus_time - crowding - scenario.taste.ppf(share), frequency])
+    return np.array(
+        [state.car_time + layout.auto_toll - state.bus_time - crowding - scenario.taste.ppf(share), frequency]
+    )

@@ -99,7 +99,8 @@ def _links(file: _File) -> np.ndarray:
         usual = len(fields)
         tail, head = (file.node(line, field, "node", "NUMBER OF NODES", nodes) for field in fields[:2])
         capacity, free_flow, b = (
-            file.number(line, fields[column], what) for column, what in ((2, "capacity"), (4, "free-flow time"), (5, "B"))
+            file.number(line, fields[column], what)
+            for column, what in ((2, "capacity"), (4, "free-flow time"), (5, "B"))
         )
         power = file.number(line, fields[6], "power", most=20)
         if power == 0 or b * free_flow == 0:  # the time is constant

@@ -67,7 +67,9 @@ class Belief:
         """Coefficients drawn from the mixture of the fits' Laplace approximations."""
         generator, parts = np.random.default_rng(0), []
         for weight, fit in self.weighted_fits():
-            steps = generator.standard_normal((round(4000 * weight), curves.SIZE)) @ np.linalg.cholesky(fit.covariance).T
+            steps = (
+                generator.standard_normal((round(4000 * weight), curves.SIZE)) @ np.linalg.cholesky(fit.covariance).T
+            )
             parts.append(curves.coefficients(fit.parameters) + steps @ curves.chain_rule(fit.parameters).T)
         return np.concatenate(parts)
 
@@ -126,7 +128,9 @@ class Belief:
         for component in prior.components():
             component = with_marginal(component, START, self._start_of(ridership), variance)
             if parent:
-                component = with_marginal(component, RATE, parent.parameters[RATE], parent.covariance[RATE, RATE] + 0.01)
+                component = with_marginal(
+                    component, RATE, parent.parameters[RATE], parent.covariance[RATE, RATE] + 0.01
+                )
             fits.append(Fit(component, self._fitted, self._fitted_day, past, component.mean))
         return fits
 

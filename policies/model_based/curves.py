@@ -56,7 +56,9 @@ def _summing_matrix() -> np.ndarray:
     matrix = np.eye(SIZE)
     for first, knots, anchor in zip((CROWDING, TASTE), (CROWDING_KNOTS, TASTE_KNOTS), ANCHORS, strict=True):
         below = np.tri(len(knots), len(knots) - 1, -1) * (knots[1] - knots[0])
-        matrix[first : first + len(knots), first : first + len(knots)] = np.c_[np.ones(len(knots)), below - below[anchor]]
+        matrix[first : first + len(knots), first : first + len(knots)] = np.c_[
+            np.ones(len(knots)), below - below[anchor]
+        ]
     return matrix
 
 

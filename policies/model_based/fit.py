@@ -111,7 +111,9 @@ class Fit:
         narrowing = np.log(factor.diagonal()).sum() - np.log(lapack.dpotrf(precision)[0].diagonal()).sum()
         self.freedom = counts.size - paid_for
         # The narrowing grows as the noise shrinks. That part is kept apart, so that `surprise` takes any noise.
-        self.penalty = (best - weight * self.squares) / 2 + narrowing + paid_for * math.log(noise) - self.prior.log_weight
+        self.penalty = (
+            (best - weight * self.squares) / 2 + narrowing + paid_for * math.log(noise) - self.prior.log_weight
+        )
 
 
 def with_marginal(prior: Gaussian, index: int, mean: float, variance: float) -> Gaussian:

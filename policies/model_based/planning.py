@@ -38,7 +38,9 @@ class Planner:
         return np.array([fare / self._known.money, np.log(frequency + self._least_frequency)])
 
     def _settings(self, points: np.ndarray) -> np.ndarray:
-        return np.array([points[..., 0] * self._known.money, np.maximum(np.exp(points[..., 1]) - self._least_frequency, 0)])
+        return np.array(
+            [points[..., 0] * self._known.money, np.maximum(np.exp(points[..., 1]) - self._least_frequency, 0)]
+        )
 
     def setting(self, point: np.ndarray) -> tuple[float, float]:
         fare, frequency = np.clip(self._settings(point), *self._bounds).tolist()
@@ -46,7 +48,9 @@ class Planner:
 
     def _expected_loss(self, models: list[tuple[float, np.ndarray]], points: np.ndarray) -> np.ndarray:
         fares, frequencies = self._settings(points)
-        return np.sum([weight * steady_states(self._known, model, fares, frequencies)[0] for weight, model in models], 0)
+        return np.sum(
+            [weight * steady_states(self._known, model, fares, frequencies)[0] for weight, model in models], 0
+        )
 
     def optimum(self, fits: list[tuple[float, Fit]], previous: np.ndarray | None) -> np.ndarray:
         """The point with the least loss, averaged over the fits: a coarse grid, then finer ones around the best."""

@@ -101,9 +101,7 @@ def steady_states(
 
 
 @kernel
-def replay(
-    known: Known, curves: np.ndarray, start: np.ndarray, frequency: float, plans: np.ndarray
-) -> np.ndarray:
+def replay(known: Known, curves: np.ndarray, start: np.ndarray, frequency: float, plans: np.ndarray) -> np.ndarray:
     """Run each plan, a list of records, from `start`, after a day at `frequency`.
 
     `start` and each result hold a ridership's SIZE derivatives and then the ridership itself. The results are indexed

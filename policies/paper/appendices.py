@@ -4,7 +4,9 @@ The appendices' step 1 / (n + 1) diverges, since the directions are in the thous
 Here each fare and frequency has a step of its own, which halves when its direction turns and grows while it does not.
 """
 
-from collections.abc import Generator
+import functools
+import itertools
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
@@ -19,8 +21,10 @@ _FIRST_STEP, _LONGEST_STEP, _TOLERANCE = 0.2, 0.5, 1e-3
 _PROBES = np.array([[0.01], [0.002]])  # the corridor's 0.1 of fare and 0.1 of frequency
 _MAX_ITERATIONS = 1000
 _MAX_SPSA_LINES = 4000  # it keeps a dense matrix of lines by levers
+_CROSS_EFFECT = 0.3  # how large other lines' effects are expected to be, beside a line's own
 
-Measurement = Generator[Setting, Reading, tuple[Reading, np.ndarray]]
+# It returns the base reading, each lever's effect through ridership, and which levers it has measured.
+Measurement = Generator[Setting, Reading, tuple[Reading, np.ndarray, np.ndarray]]
 
 
 class AppendixProcedure(Scripted):
@@ -38,18 +42,22 @@ class AppendixProcedure(Scripted):
     def _script(self, reading: Reading, progress: Progress) -> Script:
         trials = Trials(self.knowledge, Patience(settled=1e-6), reading, progress)
         setting, steps, last = _posted(reading), np.full(self._moves.shape, _FIRST_STEP), np.zeros(self._moves.shape)
+        pending = self._free.astype(float)  # each lever's latest move
         progress.iterates.append(tuple(setting))
-        memory = self._new_memory(reading)
-        for _ in range(_MAX_ITERATIONS):
-            base, through_riders = yield from self._measure(setting, trials, memory)  # Steps 2 and 3
+        for iteration, measure in enumerate(self._measurements(reading)):
+            base, through_riders, measured = yield from measure(setting, trials)  # Steps 2 and 3
             sign = np.sign(self.direction(base, through_riders))  # Step 4
             sign[0, base.ridership < 1e-9 * self.knowledge.demand] = -1  # where no one rides, nothing can be measured
-            steps = np.minimum(steps * np.select([sign * last < 0, sign * last > 0], [0.5, 1.2], 1.0), _LONGEST_STEP)
-            before, setting = setting, np.clip(setting + sign * steps * self._moves, self._low, self._high)  # Step 5
-            last = np.where(sign * last < 0, 0.0, sign)
+            turn = sign * last * measured
+            steps = steps * np.select([turn < 0, turn > 0], [0.5, 1.2], 1.0)
+            steps = np.clip(steps, self._shortest_step(iteration), _LONGEST_STEP)
+            last = np.where(measured, sign * (turn >= 0), last)
+            moved = np.clip(setting + sign * steps * self._moves, self._low, self._high)  # Step 5
+            pending = np.where(measured, np.abs(moved - setting) / self._moves, pending)
+            setting = np.where(measured, moved, setting)
             progress.iterates.append(tuple(setting))
-            if np.abs((setting - before) / self._moves).max() < _TOLERANCE:  # Step 6
-                progress.converged = True
+            progress.converged = bool(pending.max() < _TOLERANCE)  # Step 6
+            if progress.converged or iteration == _MAX_ITERATIONS:
                 break
         return setting[0], setting[1]
 
@@ -64,10 +72,13 @@ class AppendixProcedure(Scripted):
             return through_riders
         return through_riders + np.broadcast_arrays(base.ridership, -self.knowledge.operating_cost.per_run)
 
-    def _new_memory(self, reading: Reading) -> object:
-        return None
+    def _shortest_step(self, iteration: int) -> float:
+        return 0.0
 
-    def _measure(self, setting: np.ndarray, trials: Trials, memory: object) -> Measurement:
+    def _measurements(self, first: Reading) -> Iterator[Callable[[np.ndarray, Trials], Measurement]]:
+        return itertools.repeat(self._one_by_one)
+
+    def _one_by_one(self, setting: np.ndarray, trials: Trials) -> Measurement:
         base = yield from trials.run(*setting)
         worth, through_riders = self.worth(base), np.zeros(setting.shape)
         targets = inward(setting, _PROBES * self._moves, self._low, self._high)
@@ -77,34 +88,14 @@ class AppendixProcedure(Scripted):
             probed = yield from trials.run(*probe)
             change = _posted(probed)[lever] - _posted(base)[lever]
             through_riders[lever] = worth @ (probed.ridership - base.ridership) / change
-        return base, through_riders
-
-
-class _Responses:
-    """A running estimate of how every line's ridership answers every lever, per probe."""
-
-    def __init__(self, generator: np.random.Generator, lines: int) -> None:
-        self._generator, self._flip = generator, 1.0
-        self.matrix = np.zeros((lines, 2, lines))
-        # A surprise on a line is put down mostly to its own levers.
-        self._blame = np.where(np.eye(lines, dtype=bool), 1.0, 0.3 / lines)[:, None]
-
-    def next_signs(self) -> np.ndarray:
-        """A line's frequency goes with its fare one time and against it the next, which tells the two apart."""
-        signs, self._flip = self._generator.choice([-1.0, 1.0], len(self.matrix)), -self._flip
-        return np.array([signs, self._flip * signs])
-
-    def update(self, change: np.ndarray, response: np.ndarray) -> None:
-        """The least change to the matrix that explains the last two trials."""
-        weights = self._blame * change
-        surprise = response - (self.matrix * change).sum(axis=(1, 2))
-        self.matrix += weights * (surprise / (weights * change).sum(axis=(1, 2)))[:, None, None]
+        return base, through_riders, self._free
 
 
 class SimultaneousPerturbation(AppendixProcedure):
-    """Two trials an iteration, with every lever nudged at once, up or down at random and then the other way.
+    """Two trials an iteration: all fares are nudged at once, each up or down at random, and then the other way.
 
-    Every line is counted in both, so each pair of trials corrects a whole matrix of responses, not one number.
+    For profit, every second iteration does so with the frequencies. Every line is counted in both trials, so they
+    correct a whole matrix of the lines' responses to each other, where the textbook method gets one number from them.
     """
 
     def __init__(self, knowledge: Controls, seed: int = 0) -> None:
@@ -113,20 +104,35 @@ class SimultaneousPerturbation(AppendixProcedure):
         if knowledge.lines > _MAX_SPSA_LINES:
             raise BimodalError(f"The simultaneous variant takes up to {_MAX_SPSA_LINES:,} lines. Serve fewer.")
 
-    def _new_memory(self, reading: Reading) -> _Responses:
-        return _Responses(episode_generator(self._seed, reading), self.knowledge.lines)
+    def _shortest_step(self, iteration: int) -> float:
+        """While the matrix is rough, directions turn by chance, and would shrink the steps too soon."""
+        return _FIRST_STEP * 0.97**iteration / 4
 
-    def _measure(self, setting: np.ndarray, trials: Trials, memory: object) -> Measurement:
-        assert isinstance(memory, _Responses)
-        # A fare and a frequency probe of this size move about as many riders.
-        probes = np.array([[0.01], [0.04]]) * self._moves
-        nudge = memory.next_signs() * probes
+    def _measurements(self, first: Reading) -> Iterator[Callable[[np.ndarray, Trials], Measurement]]:
+        generator, lines = episode_generator(self._seed, first), self.knowledge.lines
+        rows = [row for row in (0, 1) if self._free[row].any()] or [0]
+        return itertools.cycle(
+            functools.partial(self._at_once, row, np.zeros((lines, lines)), generator) for row in rows
+        )
+
+    def _at_once(
+        self, row: int, responses: np.ndarray, generator: np.random.Generator, setting: np.ndarray, trials: Trials
+    ) -> Measurement:
+        """`responses` holds how each line's ridership answers a probe of each lever in `row`, and is kept up to date."""
+        probes, nudge = _PROBES[row] * self._moves[row], np.zeros(setting.shape)
+        nudge[row] = generator.choice([-1.0, 1.0], len(probes)) * probes
         up = yield from trials.run(*np.clip(setting + nudge, self._low, self._high))
         down = yield from trials.run(*np.clip(setting - nudge, self._low, self._high))
-        if self._free.any():
-            memory.update((_posted(up) - _posted(down)) / probes, up.ridership - down.ridership)
-        base = Reading(*((np.array(up) + np.array(down)) / 2))
-        return base, np.tensordot(self.worth(base), memory.matrix, 1) / probes
+        base, through_riders = Reading(*((np.array(up) + np.array(down)) / 2)), np.zeros(setting.shape)
+        # A line that few ride neither answers much nor disturbs others much. `responses` is net of that.
+        share = np.clip(base.ridership / self.knowledge.demand, 1e-30, 0.999)
+        undecided, own = self.knowledge.demand * share * (1 - share), np.eye(len(probes), dtype=bool)
+        reach = np.where(own, 1.0, _CROSS_EFFECT * undecided / self.knowledge.demand.mean())
+        inputs = reach * (_posted(up) - _posted(down))[row] / probes
+        surprise = (up.ridership - down.ridership) / undecided - (responses * inputs).sum(axis=1)
+        responses += inputs * (surprise / ((inputs**2).sum(axis=1) + 1e-300))[:, None]  # the least that explains it
+        through_riders[row] = (self.worth(base) * undecided) @ (responses * reach) / probes
+        return base, through_riders, nudge != 0
 
 
 def _posted(reading: Reading) -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 from bimodal_env.errors import BimodalError
 from bimodal_env.model.objectives import OBJECTIVES, as_gain
 from bimodal_env.scenarios.scenario import Scenario
-from bimodal_env.scenarios.sets import load_scenarios
 from training.task import Task
 
 FINAL_STEPS = 6
@@ -62,7 +61,7 @@ def episode_seed(seed: int, episode: int) -> int:
 
 def play(build: Builder, task: Task, episodes: range, seed: int) -> Episodes:
     assert task.periods is not None
-    scenarios, env = load_scenarios(task.scenario), task.make_vec(len(episodes))
+    scenarios, env = task.scenarios, task.make_vec(len(episodes))
     indices = [episode % len(scenarios) for episode in episodes]
     policy = build(env.knowledge, [scenarios[index] for index in indices])
     observation, info = env.reset(seed=[episode_seed(seed, each) for each in episodes], options={"scenario": indices})

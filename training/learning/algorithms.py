@@ -22,7 +22,9 @@ _RESERVED = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_lo
 
 
 def build_model(algo: str, env: Remembering, settings: Settings, seed: int) -> Any:
-    allowed = [name for name in inspect.signature(_CLASSES[algo]).parameters if name[0] != "_" and name not in _RESERVED]
+    allowed = [
+        name for name in inspect.signature(_CLASSES[algo]).parameters if name[0] != "_" and name not in _RESERVED
+    ]
     for key in settings.sb3:
         if key not in allowed:
             choices = sorted({*allowed, *Settings.model_fields} - {"sb3"})

@@ -11,7 +11,12 @@ def write_curve(curve: list[dict[str, float]], folder: Path, *, draw: bool) -> N
     if draw:
         figure, (axes,) = new_figure(1, 1, width=6.4, height=3.8)
         for name in ("mean_regret", "final_regret"):
-            axes.plot([point["steps"] for point in curve], [point[name] for point in curve], ".-", label=name.replace("_", " "))
+            axes.plot(
+                [point["steps"] for point in curve],
+                [point[name] for point in curve],
+                ".-",
+                label=name.replace("_", " "),
+            )
         axes.set(xlabel="training steps", ylabel="on validation, money a day", yscale="log")
         axes.legend()
         save_figure(figure, folder / "curve.png")

@@ -21,7 +21,9 @@ _BATCH = 512
 _JITTER = 0.03
 
 
-def imitate(model: Any, env: Remembering, settings: Settings, until: int, rate: float, report: Callable[[], Any]) -> None:
+def imitate(
+    model: Any, env: Remembering, settings: Settings, until: int, rate: float, report: Callable[[], Any]
+) -> None:
     """Train the actor of a PPO model by imitation, until it has taken `until` steps."""
     policy, kept = model.policy, deque[tuple[torch.Tensor, torch.Tensor]](maxlen=_ROLLOUTS_KEPT)
     policy.optimizer.param_groups[0]["lr"] = rate

@@ -15,7 +15,6 @@ from training.learning.settings import Settings
 from training.learning.vec_env import NativeVecEnv
 
 
-
 class Remembering(VecEnvWrapper):
     """Observations become the inputs of `memory`, followed for an informed critic by hidden values."""
 

@@ -14,11 +14,12 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from bimodal_env.files import write_atomically
-from policies.learned.agent import AGENT_FILE, Agent
+from policies.learned.agent import AGENT_FILE
 from training.benchmark.episodes import play
 from training.learning import checkpoints
 from training.learning.algorithms import build_model, export
 from training.learning.curve import write_curve
+from training.learning.imitation import imitate
 from training.learning.inputs import Remembering
 from training.learning.settings import Settings
 from training.learning.vec_env import NativeVecEnv
@@ -33,7 +34,8 @@ class Learner:
         self._validation, self._settings, self._seed = validation, settings, seed
         self.env = Remembering(NativeVecEnv(task.env_id, settings.num_envs, **task.arguments()), settings)
         self.model = build_model(algo, self.env, settings, seed)
-        self._origin = {"algo": algo, "scenario": task.scenario_name, "noise": task.noise, "seed": seed}
+        self._origin: dict[str, Any] = {"algo": algo, "scenario": task.scenario_name, "noise": task.noise, "seed": seed}
+        self._origin["settings"] = settings.flat()
         rollout = settings.num_envs * (getattr(self.model, "n_steps", None) or task.periods or 1)
         rollouts = math.ceil(settings.steps / rollout)
         stretches = min(settings.checkpoints, rollouts)
@@ -66,25 +68,31 @@ class Learner:
         return curve
 
     def _learn(self, stretch: int, progress: Progress) -> None:
-        model, first, last = self.model, self._settings.learning_rate, self._settings.final_learning_rate
-        rate = first + (last - first) * stretch / max(len(self._ends) - 1, 1)
-        model.lr_schedule = lambda _progress: rate
+        model, settings = self.model, self._settings
         model.set_random_seed(int(np.random.SeedSequence([self._seed, stretch]).generate_state(1)[0]))
-        model._last_obs = None  # which makes `learn` reset the environments
-        if hasattr(model, "_last_lstm_states"):
-            for states in model._last_lstm_states:
-                for state in states:
-                    state.zero_()
 
         def report(*_: Any) -> bool:
             progress("training", min(model.num_timesteps, self._ends[-1] - 1), self._ends[-1])
             return True
 
+        taught = int(settings.imitation * len(self._ends))
+        if stretch < taught:
+            imitate(
+                model, self.env, settings, self._ends[stretch], settings.imitation_rate * (1 - stretch / taught), report
+            )
+            return
+        done = (stretch - taught) / max(len(self._ends) - taught - 1, 1)
+        rate = settings.learning_rate + (settings.final_learning_rate - settings.learning_rate) * done
+        model.lr_schedule = lambda _progress: rate
+        model._last_obs = None  # which makes `learn` reset the environments
+        for states in getattr(model, "_last_lstm_states", ()):
+            for state in states:
+                state.zero_()
         model.learn(self._ends[stretch] - model.num_timesteps, callback=report, reset_num_timesteps=False)
 
     def _validate(self, folder: Path, best: float) -> dict[str, float]:
         """Score the actor as it would be shipped, and keep it if it is the best so far."""
-        agent: Agent = export(self.model, self.env.memory, self._origin | {"steps": self.model.num_timesteps})
+        agent = export(self.model, self.env.memory, self._origin | {"steps": self.model.num_timesteps})
         episodes = play(lambda *_: agent, self._validation, range(self._settings.validation_episodes), seed=0)
         point = {"final_regret": float(episodes.final_regret.mean()), "mean_regret": float(episodes.mean_regret.mean())}
         if point["final_regret"] < best:

@@ -12,6 +12,7 @@ from bimodal_env.files import read_toml
 from bimodal_env.scenarios.table import NonNegative, Positive, Table
 
 ALGORITHMS = ("ppo", "sac", "td3", "recurrent-ppo")
+_LEAST_ROLLOUTS = 40  # a short run of PPO gets fewer environments, so that it still has this many updates
 Count = Annotated[int, Field(strict=True, ge=1)]
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 
@@ -27,6 +28,7 @@ class Settings(Table):
     summary: Annotated[bool, Field(strict=True)]
     informed_critic: Annotated[bool, Field(strict=True)]
     imitation: Annotated[Fraction, Field(le=0.9)]
+    imitation_rate: Positive
     fare_probe: NonNegative
     frequency_probe: NonNegative
     regret_scale: Positive
@@ -39,6 +41,9 @@ class Settings(Table):
     final_learning_rate: NonNegative
     sb3: dict[str, Any]
 
+    def flat(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"sb3"}) | self.sb3
+
 
 def algorithm_name(name: str) -> str:
     spelling = name.strip().lower().replace("_", "-")
@@ -50,11 +55,17 @@ def settings_for(algo: str, objective: str, on_network: bool, overrides: Mapping
     layers = [defaults["all"], defaults[algo], defaults[algo].get(objective, {})]
     layers += [defaults["network"], defaults[algo].get("network", {})] if on_network else []
     values = {key: value for layer in layers for key, value in layer.items() if not isinstance(value, dict)}
-    values |= {key.strip().lower(): value for key, value in overrides.items()}
+    overrides = {key.strip().lower(): value for key, value in overrides.items()}
+    values |= overrides
+    if algo == "ppo" and type(values["steps"]) is int and not overrides.keys() & {"num_envs", "n_steps", "batch_size"}:
+        while values["num_envs"] > 8 and values["steps"] < _LEAST_ROLLOUTS * values["num_envs"] * values["n_steps"]:
+            values |= {"num_envs": values["num_envs"] // 2, "batch_size": max(values["batch_size"] // 2, 96)}
     ours = {key: values.pop(key) for key in Settings.model_fields if key != "sb3"}
     settings = Settings(**ours, sb3=values)
     if settings.informed_critic and algo != "ppo":
         raise BimodalError("informed_critic works with ppo alone. Set informed_critic=false.")
+    if settings.imitation and (algo != "ppo" or on_network):
+        raise BimodalError("imitation works with ppo on a corridor alone. Set imitation=0.")
     return settings
 
 

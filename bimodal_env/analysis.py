@@ -1,5 +1,6 @@
 """Steady states of one scenario, with full information. For evaluation and study: no policy calls these."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from bimodal_env.model.corridors import Corridors
 from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.model.oracle import Optimum
 from bimodal_env.model.pool import load_pool
+from bimodal_env.network.network import NetworkSource, load_network
+from bimodal_env.network.pool import load_network_pool
 from bimodal_env.scenarios.scenario import Scenario
 from bimodal_env.scenarios.sets import ScenarioSource, load_scenarios
 
@@ -25,7 +28,7 @@ class Equilibrium(NamedTuple):
     social: Any
 
 
-def only_scenario(source: ScenarioSource) -> Scenario:
+def _only_scenario(source: ScenarioSource) -> Scenario:
     scenarios = load_scenarios(source)
     if len(scenarios) > 1:
         raise BimodalError(
@@ -35,9 +38,15 @@ def only_scenario(source: ScenarioSource) -> Scenario:
     return scenarios[0]
 
 
-def optimum(objective: str, scenario: ScenarioSource = "paper") -> Optimum:
-    """The global optimum within the scenario's bounds (before its change, if it has one)."""
-    pool = load_pool(only_scenario(scenario), choose("objective", objective, OBJECTIVES))
+def optimum(objective: str, scenario: ScenarioSource = "paper", *, network: NetworkSource | None = None) -> Optimum:
+    """The global optimum within the scenario's bounds (before its change, if it has one).
+
+    On a network it is the best known setting, and fare, frequency and ridership have an entry for each line.
+    """
+    if network is not None:
+        objective = choose("network objective", objective, OBJECTIVES[:2])
+        return copy.deepcopy(load_network_pool(load_network(network), _only_scenario(scenario), objective).optimum(0))
+    pool = load_pool(_only_scenario(scenario), choose("objective", objective, OBJECTIVES))
     return Optimum(*(float(column[0]) for column in pool.optima))
 
 
@@ -46,7 +55,7 @@ def equilibrium(fare: Any, frequency: Any, scenario: ScenarioSource = "paper") -
     fare, frequency = np.broadcast_arrays(np.asarray(fare, float), np.asarray(frequency, float))
     if not (np.isfinite(fare).all() and np.isfinite(frequency).all() and (frequency >= 0).all()):
         raise BimodalError("The fare must be finite, and the frequency finite and 0 or more.")
-    corridor = only_scenario(scenario)
+    corridor = _only_scenario(scenario)
     corridors = Corridors([corridor])
     states = [corridors.at_fare(objective, 0, fare, frequency) for objective in OBJECTIVES]
     riders, road, waiting, g = states[0].ridership, corridor.road, corridor.waiting, corridor.crowding.cost

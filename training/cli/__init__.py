@@ -1,0 +1,18 @@
+"""The `bimodal` command. It parses and prints; the work is done by functions that a notebook can call."""
+
+import sys
+
+from training.cli.commands import app
+
+
+def main() -> None:
+    try:
+        app(prog_name="bimodal")
+    except (ValueError, OSError, MemoryError) as error:
+        from bimodal_env.errors import BimodalError
+
+        if isinstance(error, ValueError) and not isinstance(error, BimodalError):
+            raise
+        cause = "Out of memory. Ask for fewer episodes or environments." if isinstance(error, MemoryError) else error
+        print(f"Error: {cause}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,97 @@
+"""Results go to standard output, and progress and notes to standard error. Users' text is never read as markup."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from training.progress import Progress
+
+_QUIET_SECONDS = 5  # between lines of progress, where standard error is no terminal
+_MOST_LINES = 40
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    from training.output import json_text
+
+    sys.stdout.write(json_text(value))
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[Progress]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    console, tasks, last = Console(stderr=True), dict[str, Any](), time.monotonic()
+    columns = ("{task.description}", bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as display:
+
+        def report(what: str, done: int, total: int) -> None:
+            nonlocal last
+            if what not in tasks:
+                tasks[what] = display.add_task(what)
+            display.update(tasks[what], completed=done, total=total or None)
+            if not console.is_terminal and time.monotonic() - last > _QUIET_SECONDS:
+                note(f"{what}: {done:,}" + (f" of {total:,}" if total else ""))
+                last = time.monotonic()
+
+        yield report
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str = "", left: int = 1) -> None:
+    """The first `left` columns are text, and the rest numbers. No cell is ever cut to fit the terminal."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True, show_header=any(headings)
+    )
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if index < left else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*row)
+    console = Console(markup=False, highlight=False, emoji=False, width=10_000)
+    if title:
+        console.print(f"\n{title}", style="bold")
+    console.print(table)
+
+
+def print_values(values: Mapping[str, Any]) -> None:
+    """Single values as a list, and a network's values for each line as a table."""
+    by_line = {key: value for key, value in values.items() if getattr(value, "ndim", 0)}
+    if by_line:
+        rows = [[text_of(value.item()) for value in row] for row in zip(*by_line.values(), strict=True)]
+        print_table(list(by_line), rows[:_MOST_LINES], left=0)
+        print(f"and {len(rows) - _MOST_LINES:,} more lines, which --json gives\n" if len(rows) > _MOST_LINES else "")
+    singles = {key: value for key, value in values.items() if key not in by_line and value is not None}
+    print_table(("", ""), [(key.replace("_", " "), text_of(value)) for key, value in singles.items()])
+
+
+def text_of(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,}" if isinstance(value, int) else f"{value:,.4f}"
+    return "" if value is None else str(value)
+
+
+def print_comparison(rows: Sequence[dict[str, Any]]) -> None:
+    import textwrap
+
+    from training.benchmark import tables
+
+    # Two lines a heading keep the table near 100 columns.
+    headings = [heading.replace(" ", "\n") if " " in heading else f"\n{heading}" for heading in tables.HEADINGS]
+    for table in tables.tables_of(rows):
+        print_table(headings, table.cells, table.title, left=2)
+        for line in table.notes:
+            print(line)
+    print(f"\n{textwrap.fill(tables.LEGEND, 100)}")

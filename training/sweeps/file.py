@@ -1,0 +1,54 @@
+"""The sweep file."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from bimodal_env.errors import BimodalError
+from bimodal_env.model.objectives import OBJECTIVES
+from bimodal_env.scenarios.table import Table
+from training.task import MAX_SEED, NOISY
+
+FORMAT = 1
+MAX_CELLS = 100_000
+
+_listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+Seed = Annotated[int, Field(strict=True, ge=0, le=MAX_SEED)]
+Noise = Annotated[float, Field(strict=True, ge=0)]
+Whole = Annotated[int, Field(strict=True, ge=1)]
+
+
+class Training(Table):
+    algorithms: Annotated[tuple[str, ...], _listed] = ("ppo",)
+    seeds: Annotated[tuple[Seed, ...], _listed, Field(min_length=1)] = (0,)
+    scenario: str = "train"
+    noise: Noise = NOISY
+    steps: Whole | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)  # a table named after an algorithm is for that one alone
+
+
+class SweepFile(Table):
+    objectives: Annotated[tuple[str, ...], _listed, Field(min_length=1)] | None = None
+    scenarios: Annotated[tuple[str, ...], _listed, Field(min_length=1)] = ("test",)
+    noises: Annotated[tuple[Noise, ...], _listed, Field(min_length=1)] = (NOISY,)
+    policies: Annotated[tuple[str, ...], _listed] = ()
+    episodes: Whole | None = None
+    seed: Seed = 0
+    network: dict[str, Any] | None = None
+    training: Training | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls._read(path, FORMAT)
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        agents = len(self.training.algorithms) * len(self.training.seeds) if self.training else 0
+        if not self.policies and not agents:
+            raise BimodalError("There is nothing to run. List some policies, or add a [training] table.")
+        sizes = (len(self.objectives or OBJECTIVES), len(self.scenarios), len(self.noises), len(self.policies) + agents)
+        if math.prod(sizes) > MAX_CELLS:
+            raise BimodalError(f"The grid has more than the limit of {MAX_CELLS:,} cells. Split it into several files.")
+        return self
