@@ -31,7 +31,7 @@ _FILES = {
     "social": ("tesco-surface", "tesco-paths", "tesco-convergence"),
 }
 # As printed in Section 4. The paper gives no example of TESCO.
-_PRINTED = {
+_PRINTED: dict[str, dict[str, float | None]] = {
     "time": {"fare": -5.05, "objective": 212652.71},
     "profit": {"fare": 18.72, "frequency": 111.99, "objective": 30420.63},
     "social": dict.fromkeys(("fare", "frequency", "objective")),
@@ -100,6 +100,7 @@ def _draw(folder: Path, objective: str, paths: list[np.ndarray]) -> None:
         routes[1][0].plot(*line, marker="o", markevery=[0], linewidth=1.2, clip_on=False)
         convergence[1][0].plot(getattr(equilibrium(*path[: iterations + 1].T), objective), linewidth=1.2)
     convergence[1][0].set(xlabel="iteration", ylabel=name)
+    convergence[1][0].yaxis.set_major_formatter("{x:,.0f}")
     convergence[1][0].locator_params(axis="x", integer=True)
     procedure = f"{_PROCEDURES[objective].upper()} from {len(paths)} starts"
     titles = (f"The {name} at equilibrium", f"{procedure}: the setting", f"{procedure}: the {name}")
@@ -131,5 +132,5 @@ def _contours(figure: Any, panels: Any, objective: str, *, filled: bool) -> None
 def _mark(axes: Any, x: float, y: float, text: str) -> None:
     axes.plot(x, y, "o", color="tab:red")
     axes.annotate(
-        text, (x, y), (14, 6), textcoords="offset points", bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0}
+        text, (x, y), (22, -3), textcoords="offset points", bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0}
     )

@@ -32,7 +32,7 @@ def estimates_figure(belief: Belief, truth: Scenario, rows: list[dict[str, Any]]
     riders, frequencies = (np.array([row[name] for row in seen]) for name in ("ridership", "frequency"))
     visited_loads, shares = bus_load(riders, frequencies), np.clip(riders / truth.demand, 0.01, 0.99)
     loads = np.linspace(0, 1.3 * np.quantile(visited_loads, 0.95), 100)
-    advantages = np.linspace(*truth.taste.ppf(np.array([min(shares.min(), 0.03), max(shares.max(), 0.97)])), 100)
+    advantages = np.linspace(truth.taste.ppf(min(shares.min(), 0.03)), truth.taste.ppf(max(shares.max(), 0.97)), 100)
     true_cost = truth.crowding.cost(loads * frequencies[-1], frequencies[-1])
     for axes, points, band, true, visited in (
         (crowding, loads, belief.crowding(loads), true_cost, visited_loads),

@@ -33,12 +33,20 @@ class Search(NamedTuple):
 
 
 _WAITS = [30, 60, 90, 120, 150, 180, 240]
-_ONE_LEVER = {
-    **{"wait_days": _WAITS, "use_mean": [False, True]},
-    **{"fare_step": (0.05, 3), "fare_probe": (0.01, 2), "fare_tolerance": (0.01, 3)},
+_ONE_LEVER: dict[str, Sequence[Any]] = {
+    "wait_days": _WAITS,
+    "use_mean": [False, True],
+    "fare_step": (0.05, 3),
+    "fare_probe": (0.01, 2),
+    "fare_tolerance": (0.01, 3),
 }
 _TWO_LEVERS = _ONE_LEVER | {"frequency_step": (0.1, 6), "frequency_probe": (0.02, 4), "frequency_tolerance": (0.02, 6)}
-_OPTIMISER = {"wait_days": _WAITS, "budget": list(range(3, 31)), "fare_radius": (0.1, 2), "lead": (0.03, 5)}
+_OPTIMISER: dict[str, Sequence[Any]] = {
+    "wait_days": _WAITS,
+    "budget": list(range(3, 31)),
+    "fare_radius": (0.1, 2),
+    "lead": (0.03, 5),
+}
 SEARCHES = {
     ("time", "testo-tuned"): Search(_ONE_LEVER),
     ("profit", "tepm-tuned"): Search(_TWO_LEVERS),

@@ -111,7 +111,7 @@ class NativeVectorEnv(VectorEnv):
             return None
         if isinstance(seed, numbers.Integral):
             return list(range(int(seed), int(seed) + self.num_envs))
-        seeds = [None] * self.num_envs if seed is None else seed
+        seeds: Any = [None] * self.num_envs if seed is None else seed
         if np.ndim(seeds) != 1 or len(seeds) != self.num_envs:
             raise BimodalError(f"seed must be one whole number or a list of {self.num_envs}, not {seed!r:.60}.")
         if self._engine.started:

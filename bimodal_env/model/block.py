@@ -41,7 +41,7 @@ BLOCK = np.dtype(
         [(name, "f8", (LANES,)) for name in _NUMBERS + _WORK]
         + [(name, "f8", (MAX_COMPONENTS, LANES)) for name in _TASTE]
         + [("key", "u8", (LANES,)), ("day", "i8", (LANES,))]
-        + [(name, "i8") for name in (*_KIND, "size")],
+        + [(name, "i8") for name in (*_KIND, "used")],  # `used` counts the lanes
     )
 )
 
@@ -51,7 +51,7 @@ def fill(block: Any, table: Any, rows: np.ndarray, members: np.ndarray) -> None:
     """Put the corridor `table[rows[member]]` in one lane for each member."""
     first = table[rows[members[0]]]
     block.crowding_family, block.taste_family = first.crowding_family, first.taste_family
-    block.components, block.whole_powers, block.size = first.components, first.whole_powers, len(members)
+    block.components, block.whole_powers, block.used = first.components, first.whole_powers, len(members)
     for i in range(len(members)):
         row = table[rows[members[i]]]
         block.demand[i], block.auto_toll[i], block.ride_time[i] = row.demand, row.auto_toll, row.ride_time
@@ -79,7 +79,7 @@ def update_costs(block: Any, custom: Any) -> None:
 def update_crowding(block: Any, custom: Any) -> None:
     """From the load, or for a user's g from ridership and frequency."""
     if custom is not None and custom.crowding is not None:
-        block.crowding[: block.size] = custom.crowding(block.ridership[: block.size], block.frequency[: block.size])
+        block.crowding[: block.used] = custom.crowding(block.ridership[: block.used], block.frequency[: block.used])
     else:
         _crowding(block)
 
@@ -88,7 +88,7 @@ def update_crowding(block: Any, custom: Any) -> None:
 def update_share(block: Any, custom: Any) -> None:
     """From the advantage: F(Delta), the share who would choose the bus."""
     if custom is not None and custom.taste is not None:
-        block.share[: block.size] = custom.taste(block.advantage[: block.size])
+        block.share[: block.used] = custom.taste(block.advantage[: block.used])
     else:
         _share(block)
 
@@ -96,7 +96,7 @@ def update_share(block: Any, custom: Any) -> None:
 @kernel
 def update_value(block: Any, objective: int) -> None:
     """From the costs: the objective."""
-    for i in range(block.size):
+    for i in range(block.used):
         cost = formulas.operating_cost(block.frequency[i], block.per_run[i], block.fixed_cost[i])
         riders, demand, fare = block.ridership[i], block.demand[i], block.fare[i]
         block.value[i] = objective_value(
@@ -116,10 +116,10 @@ def _times(block: Any, i: int, road_power: Any, waiting_power: Any) -> None:
 @kernel
 def _known_costs(block: Any) -> None:
     if block.whole_powers:
-        for i in range(block.size):
+        for i in range(block.used):
             _times(block, i, np.int32(block.road_power[i]), np.int32(block.waiting_power[i]))
     else:
-        for i in range(block.size):
+        for i in range(block.used):
             _times(block, i, block.road_power[i], block.waiting_power[i])
 
 
@@ -127,20 +127,20 @@ def _known_costs(block: Any) -> None:
 def _crowding(block: Any) -> None:
     load, scale, shape, reference = block.load, block.crowding_scale, block.crowding_shape, block.reference_load
     if block.crowding_family == POWER:
-        for i in range(block.size):
+        for i in range(block.used):
             block.crowding[i] = formulas.power_crowding(load[i], scale[i], shape[i], reference[i])
     elif block.crowding_family == EXPONENTIAL:
-        for i in range(block.size):
+        for i in range(block.used):
             block.crowding[i] = formulas.exponential_crowding(load[i], scale[i], shape[i], reference[i])
     else:
         smoothing = block.smoothing
-        for i in range(block.size):
+        for i in range(block.used):
             block.crowding[i] = formulas.threshold_crowding(load[i], scale[i], shape[i], smoothing[i], reference[i])
 
 
 @kernel
 def _advantage(block: Any) -> None:
-    for i in range(block.size):
+    for i in range(block.used):
         block.advantage[i] = formulas.bus_advantage(
             block.car_time[i], block.auto_toll[i], block.bus_time[i], block.crowding[i], block.fare[i]
         )
@@ -151,15 +151,15 @@ def _share(block: Any) -> None:
     advantage, share, locations, scales = block.advantage, block.share, block.locations, block.scales
     if block.taste_family == NORMAL_MIXTURE:
         for k in range(block.components):
-            for i in range(block.size):
+            for i in range(block.used):
                 part = block.weights[k, i] * formulas.normal_share(advantage[i], locations[k, i], scales[k, i])
                 share[i] = min(part + share[i], 1.0) if k else part
     elif block.taste_family == LOGISTIC:
-        for i in range(block.size):
+        for i in range(block.used):
             share[i] = formulas.logistic_share(advantage[i], locations[0, i], scales[0, i])
     elif block.taste_family == GUMBEL:
-        for i in range(block.size):
+        for i in range(block.used):
             share[i] = formulas.gumbel_share(advantage[i], locations[0, i], scales[0, i])
     else:
-        for i in range(block.size):
+        for i in range(block.used):
             share[i] = formulas.cauchy_share(advantage[i], locations[0, i], scales[0, i])

@@ -113,14 +113,14 @@ def _read_inputs(block: Any, lanes: np.ndarray, inputs: np.ndarray) -> None:
 
 @kernel
 def _seat_riders(block: Any) -> None:
-    for i in range(block.size):
+    for i in range(block.used):
         block.ridership[i], block.last[i], block.fare[i] = block.demand[i] * block.share[i], block.advantage[i], 0.0
 
 
 @kernel
 def _charge_the_difference(block: Any) -> None:
     """Set the fare that brings the advantage of a free bus down to the one asked for."""
-    for i in range(block.size):
+    for i in range(block.used):
         block.fare[i], block.advantage[i] = block.advantage[i] - block.last[i], block.last[i]
 
 

@@ -24,7 +24,7 @@ def run_days(block: Any, days: int, objective: int, noise: float, custom: Any) -
 
 @kernel
 def _adjust(block: Any) -> None:
-    for i in range(block.size):
+    for i in range(block.used):
         riders = next_ridership(block.ridership[i], block.demand[i] * block.share[i], block.adjustment_rate[i])
         block.ridership[i] = min(max(riders, 0.0), block.demand[i])
 
@@ -34,9 +34,9 @@ def close_day(block: Any, objective: int, noise: float) -> None:
     """Count the day's riders, and add that count and the day's objective to the step's totals."""
     update_value(block, objective)
     if noise > 0.0:
-        for i in range(block.size):
+        for i in range(block.used):
             block.error[i] = streams.counting_error(block.error[i], block.key[i], block.day[i] + 1)
-    for i in range(block.size):
+    for i in range(block.used):
         riders = block.ridership[i]
         block.count[i] = streams.count(riders, block.demand[i], block.error[i], noise) if noise > 0.0 else riders
         block.counted[i] += block.count[i]

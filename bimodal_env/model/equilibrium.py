@@ -27,7 +27,7 @@ def settle(block: Any, custom: Any) -> None:
 
 @kernel
 def _open_brackets(block: Any) -> None:
-    for i in range(block.size):
+    for i in range(block.used):
         block.low[i], block.high[i], block.ridership[i] = 0.0, block.demand[i], 0.4 * block.demand[i]
         block.last_step[i] = block.older_step[i] = 4.0 * block.demand[i]
         block.last[i] = block.last_excess[i] = block.solved[i] = 0.0
@@ -37,7 +37,7 @@ def _open_brackets(block: Any) -> None:
 def _narrow_brackets(block: Any, first: bool) -> int:
     """One step of Dekker's method. A solved lane stays as it is, whatever its neighbours still need."""
     unsolved = 0
-    for i in range(block.size):
+    for i in range(block.used):
         riders, choosing = block.ridership[i], block.demand[i] * block.share[i]
         excess = riders - choosing
         # d F(Delta(x)) falls as x rises, so the root lies between the two.

@@ -1,4 +1,4 @@
-"""Eq. 26 on every line, and the SUE (A.2). g and F come from a corridor's block, so every family and a user's own work."""
+"""Eq. 26 on every line, and the SUE (A.2). g and F come from a corridor's block, a user's own included."""
 
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from bimodal_env.network.costs import Layout, Traffic, add_to_lines, add_to_link
 _TOLERANCE = 1e-11  # on Delta, relative to the costs in it
 _ITERATIONS = 150
 _KRYLOV = 40
+_ATTEMPTS = ((0.0, 1e100), (0.0, 10.0), (0.0, 1e4), (1.0, 1e100), (10.0, 1e4), (100.0, 1e100))  # damping and reach
 
 
 class Linearised(NamedTuple):
@@ -25,12 +26,12 @@ class Linearised(NamedTuple):
 def crowding(block: Any, custom: Any, load: np.ndarray) -> np.ndarray:
     costs = np.empty(len(load))
     for first in range(0, len(load), LANES):
-        block.size = min(LANES, len(load) - first)
-        for i in range(block.size):
+        block.used = min(LANES, len(load) - first)
+        for i in range(block.used):
             block.load[i] = block.ridership[i] = load[first + i]
             block.frequency[i] = 1.0 - formulas.EMPTY_TIMETABLE  # one bus, for a user's g
         update_crowding(block, custom)
-        for i in range(block.size):
+        for i in range(block.used):
             costs[first + i] = block.crowding[i]
     return costs
 
@@ -40,11 +41,11 @@ def choosing(block: Any, custom: Any, layout: Layout, advantage: np.ndarray) -> 
     """d F(Delta)."""
     riders = np.empty(len(advantage))
     for first in range(0, len(advantage), LANES):
-        block.size = min(LANES, len(advantage) - first)
-        for i in range(block.size):
+        block.used = min(LANES, len(advantage) - first)
+        for i in range(block.used):
             block.advantage[i] = advantage[first + i]
         update_share(block, custom)
-        for i in range(block.size):
+        for i in range(block.used):
             riders[first + i] = layout.demand[first + i] * block.share[i]
     return riders
 
@@ -67,7 +68,7 @@ def linearise(
     step = 1e-6 * money
     response, fewer = (
         choosing(block, custom, layout, advantage + step),
-        choosing(block, custom, layout, advantage + -step),
+        choosing(block, custom, layout, advantage - step),
     )
     for i in range(len(by_load)):
         by_load[i] += (high[i] - low[i]) / (2e-5 * state.load[i] + 1e-300)
@@ -85,7 +86,7 @@ def settle(
     fail, it goes on more timidly, which comes closer to following the days.
     """
     advantage, last = np.zeros(len(fare)), np.zeros(len(fare))
-    for damping in (0.0, 1.0, 10.0, 100.0):
+    for damping, reach in _ATTEMPTS:
         limits = np.full(len(fare), money)
         for _ in range(_ITERATIONS):
             riders = choosing(block, custom, layout, advantage)
@@ -95,6 +96,9 @@ def settle(
             error = _error(layout, state, slope, residual, advantage, money)
             if error < _TOLERANCE:
                 return riders, advantage, True
+            for i in range(len(residual)):  # a line that is absurdly far off must not drown out the others
+                most = reach * max(limits[i], money) * _diagonal(layout, slope, i)
+                residual[i] = min(max(residual[i], -most), most)
             step = solve(layout, slope, residual, damping * min(1.0, 100 * error), np.bool_(False), min(1e-3, error))
             _take_step(advantage, step, last, limits)
     return riders, advantage, False

@@ -122,10 +122,10 @@ def best_known(knowledge: NetworkKnowledge, corridors: Corridors, row: int, scen
         )
         for start in (_start(knowledge, scenario, share, low[1], high[1]) for share in _START_SHARES)
     ]
-    best = min(results, key=lambda result: result.get("fun", 0))
+    best = min(results, key=lambda result: result.fun)
     setting = np.clip(best.x.reshape(2, -1) * units, low, high)
     value, _, riders = objective(setting)
-    return Optimum(*setting, riders, value)
+    return Optimum(setting[0], setting[1], riders, value)
 
 
 def _start(knowledge: NetworkKnowledge, scenario: Any, share: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:

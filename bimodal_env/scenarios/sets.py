@@ -14,6 +14,7 @@ from typing import Any
 
 from bimodal_env.errors import BimodalError, choose, suggest
 from bimodal_env.scenarios.scenario import Scenario
+from bimodal_env.scenarios.taste import NormalMixture
 
 MAX_SCENARIOS = 100_000
 ScenarioSource = str | os.PathLike[str] | Scenario | Sequence["ScenarioSource"]
@@ -46,14 +47,17 @@ def familiar(dice: Dice, _index: int = 0) -> Values:
     return {"crowding": crowding, "taste": taste, "adjustment_rate": dice.log_uniform(0.005, 0.03)}
 
 
-def moments(taste: Values) -> tuple[float, float]:
-    """The mean and standard deviation of a familiar taste."""
-    (first, second), (low, high) = taste["weights"], taste["means"]
-    return first * low + second * high, math.sqrt(taste["stds"][0] ** 2 + first * second * (high - low) ** 2)
+# The quantile functions, at location 0 and scale 1, of the tastes that `train` lacks.
+_QUANTILES: dict[str, Callable[[float], float]] = {
+    "logistic": lambda share: math.log(share / (1 - share)),
+    "gumbel": lambda share: -math.log(-math.log(share)),
+    "cauchy": lambda share: math.tan(math.pi * (share - 0.5)),
+}
+_MATCHED_SHARES = (0.1, 0.6)  # they span the bus shares at the optima
 
 
 def _shifted(dice: Dice, index: int) -> Values:
-    """A familiar corridor in other families, keeping g at a load of 60, and f's mean and spread."""
+    """A familiar corridor in other families, keeping g at a load of 60, and F at two shares."""
     values = familiar(dice)
     cost = values["crowding"]["scale"] * 1.2 ** values["crowding"]["power"]
     if index % 2:
@@ -63,12 +67,10 @@ def _shifted(dice: Dice, index: int) -> Values:
     else:
         rate = dice.uniform(0.3, 2.5)
         crowding = {"family": "exponential", "scale": rounded(cost / math.expm1(1.2 * rate)), "rate": rate}
-    mean, std = moments(values["taste"])
-    family, location, scale = [
-        ("logistic", mean, std * 0.55133),
-        ("gumbel", mean - std * 0.45005, std * 0.7797),
-        ("cauchy", mean, std * 0.67449),  # it has no spread but its quartiles, which are a normal's
-    ][index % 3]
+    family, mixture = list(_QUANTILES)[index % 3], NormalMixture(**values["taste"])
+    (low, standard_low), (high, standard_high) = ((mixture.ppf(q), _QUANTILES[family](q)) for q in _MATCHED_SHARES)
+    scale = (high - low) / (standard_high - standard_low)
+    location = low - scale * standard_low
     taste = {"family": family, "location": rounded(location), "scale": rounded(scale)}
     return {**values, "crowding": crowding, "taste": taste}
 

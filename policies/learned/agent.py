@@ -25,7 +25,11 @@ FORMAT = 1
 AGENT_FILE = "agent.npz"  # its name in a training run's folder
 SHIPPED = Path(__file__).parents[1] / "data"
 MAX_BYTES = 200_000_000
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+_ACTIVATIONS: dict[str, Any] = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+    "clip": lambda x: np.clip(x, -1, 1),
+}
 
 
 class Agent(Policy):

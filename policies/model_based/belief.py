@@ -1,4 +1,4 @@
-"""What the counts say so far: a few weighted fits, which differ in their prior and in when the corridor last changed."""
+"""What the counts say so far: a few weighted fits, which differ in their prior and in the last change's date."""
 
 import copy
 import math

@@ -5,7 +5,7 @@ knots. So g rises from 0 in an empty bus, F rises from 0 to 1, and neither is ti
 the corridor's own units (see `Known`), so one prior serves any currency and any demand.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,9 +43,17 @@ class Known(NamedTuple):
         runs = knowledge.frequency_bounds[1] * {"time": 2, "profit": 1, "social": 0.4}[knowledge.objective]
         by_waiting = waiting.scale and (1.25 * money / waiting.scale) ** (1 / waiting.power)
         load = _median(cost.per_run / money, by_waiting, runs and knowledge.demand / runs)
-        tables: Any = (tuple(dict(table).values()) for table in (road, waiting, cost))
-        objective = OBJECTIVES.index(knowledge.objective)
-        return cls(*(objective, knowledge.demand, knowledge.auto_toll, knowledge.bus_time, *tables, money, load))
+        return cls(
+            OBJECTIVES.index(knowledge.objective),
+            knowledge.demand,
+            knowledge.auto_toll,
+            knowledge.bus_time,
+            (road.free_flow, road.scale, road.capacity, road.power),
+            (waiting.scale, waiting.power),
+            (cost.per_run, cost.fixed),
+            money,
+            load,
+        )
 
 
 def _median(*signs: float) -> float:

@@ -28,7 +28,7 @@ class Planner:
         self._least_frequency = 1e-3 * known.demand / known.load
         self._low, self._high = (self._point(*bound) for bound in self._bounds)
         self._free = self._high > self._low
-        lines = [np.linspace(*span, size) for *span, size in zip(self._low, self._high, (17, 9), strict=True)]
+        lines = [np.linspace(low, high, size) for low, high, size in zip(self._low, self._high, (17, 9), strict=True)]
         self._coarse = np.unique(_grid(*lines), axis=0)[::-1]
         self._cell = (self._high - self._low) / [16, 8]
         self._zoom = _grid(*(np.linspace(-1, 1, 5) if free else np.zeros(1) for free in self._free))

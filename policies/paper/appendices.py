@@ -118,7 +118,7 @@ class SimultaneousPerturbation(AppendixProcedure):
     def _at_once(
         self, row: int, responses: np.ndarray, generator: np.random.Generator, setting: np.ndarray, trials: Trials
     ) -> Measurement:
-        """`responses` holds how each line's ridership answers a probe of each lever in `row`, and is kept up to date."""
+        """`responses` holds how each line's ridership answers a probe of each lever in `row`. It is updated."""
         probes, nudge = _PROBES[row] * self._moves[row], np.zeros(setting.shape)
         nudge[row] = generator.choice([-1.0, 1.0], len(probes)) * probes
         up = yield from trials.run(*np.clip(setting + nudge, self._low, self._high))

@@ -9,7 +9,8 @@ from bimodal_env.scenarios.taste import as_taste
 from policies.base import Progress
 from policies.paper.search import FARE, TrialAndError, change_of
 
-_EVERYONE = 1 - 1e-12  # a share at which the inverse of F is lost in rounding
+# The bus shares above which the gradient in the fare, and then the inverse of F itself, are lost in rounding.
+_EVERYONE = (1 - 1e-4, 1 - 1e-9)
 
 
 def _ridership_slope(lever: int, base: Reading, probe: Reading) -> float:
@@ -44,7 +45,8 @@ class TESCO(TrialAndError):
 
     The paper turns the change in ridership into a change in Delta by dividing by f at the base point. Where nearly
     everyone rides, the error of that outweighs the gradient, and the fare runs away. So above a bus share of
-    `secant_above`, Delta is read off both trials through the inverse of F. With 1 it is the paper's rule throughout.
+    `secant_above`, Delta is read off both trials through the inverse of F. With 1 it is the paper's formula.
+    Where all but one in 10,000 ride, no direction can be measured, and the fare goes up.
     """
 
     objectives = ("social",)
@@ -65,7 +67,7 @@ class TESCO(TrialAndError):
         known, taste, riders = self.knowledge, self._taste(progress.slot), base.ridership
         direct = riders if lever == FARE else -known.operating_cost.per_run
         share, probed = (max(reading.ridership / known.demand, 1e-300) for reading in (base, probe))
-        if max(share, probed) >= _EVERYONE:
+        if max(share, probed) >= _EVERYONE[lever]:
             return direct  # raise the fare, or thin the service, until someone drives
 
         advantage, slope = taste.ppf(share), _ridership_slope(lever, base, probe)

@@ -28,7 +28,7 @@ def write_report(
     """The numbers go first, so that nothing in the drawing can lose them."""
     results = [result for contest in contests for seeds in contest.results.values() for result in seeds]
     episodes = [row for result in results for row in episode_rows(result)]
-    about = {
+    about: Row = {
         "versions": versions(),
         "settings": settings | {"tasks": [contest.task.described() for contest in contests]},
     }
@@ -36,8 +36,8 @@ def write_report(
     write_atomically(folder / RESULTS_FILE, json_text(content, indent=None))
     stamp = {"seed": settings["seed"], "version": about["versions"].get("bimodal-env"), "format": FORMAT}
     flat = [{key: value for key, value in row.items() if not isinstance(value, dict | list)} for row in rows]
-    for name, table in (("episodes", episodes), ("summary", flat)):
-        write_atomically(folder / f"{name}.csv", csv_text([row | stamp for row in table]))
+    for name, lines in (("episodes", episodes), ("summary", flat)):
+        write_atomically(folder / f"{name}.csv", csv_text([row | stamp for row in lines]))
     write_atomically(folder / "summary.md", tables.markdown(rows))
 
     palette, sections, written = figures.Palette(row["policy"] for row in rows), [], set()

@@ -62,8 +62,8 @@ def summary_rows(contest: Contest) -> Iterator[Row]:
         errors = [seed.error for seed in seeds if seed.error]
         row = _labels(seeds[0]) | {"given": seeds[0].job.entrant.given, "episodes": seeds[0].job.episodes}
         row |= {"failed": bool(errors), "error": errors[0] if errors else None}
-        row["training_seeds"] = [seed.job.entrant.training_seed for seed in seeds if seed.episodes]
-        row["training_seeds"] = [seed for seed in row["training_seeds"] if seed is not None]
+        trained = [seed.job.entrant.training_seed for seed in seeds if seed.episodes]
+        row["training_seeds"] = [seed for seed in trained if seed is not None]
         yield row | (_statistics(contest, policy) if policy in contest.finished else dict.fromkeys(SCORES))
 
 

@@ -10,7 +10,7 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from bimodal_env.errors import BimodalError, suggest
+from bimodal_env.errors import BimodalError, real_number, suggest, whole_number
 from policies.learned.agent import Agent, describe
 from policies.learned.memory import Memory
 from training.learning.inputs import InformedCriticPolicy, Remembering
@@ -22,13 +22,13 @@ _RESERVED = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_lo
 
 
 def build_model(algo: str, env: Remembering, settings: Settings, seed: int) -> Any:
-    allowed = [
-        name for name in inspect.signature(_CLASSES[algo]).parameters if name[0] != "_" and name not in _RESERVED
-    ]
+    parameters = inspect.signature(_CLASSES[algo]).parameters
+    allowed = [name for name in parameters if name[0] != "_" and name not in _RESERVED]
     for key in settings.sb3:
         if key not in allowed:
             choices = sorted({*allowed, *Settings.model_fields} - {"sb3"})
             raise BimodalError(f"Unknown setting {key!r} for {algo}. {suggest(key, choices)}")
+        _check_value(key, settings.sb3[key], parameters[key].default)
     policy: Any = "MlpPolicy"
     arguments, network = dict(settings.sb3), dict[str, Any](net_arch=list(settings.layers))
     if algo in ("ppo", "recurrent-ppo"):
@@ -46,9 +46,26 @@ def build_model(algo: str, env: Remembering, settings: Settings, seed: int) -> A
         raise BimodalError(f"Stable-Baselines3 refuses the settings {settings.sb3}: {error}") from None
 
 
+def _check_value(key: str, value: Any, default: Any) -> None:
+    """Stable-Baselines3 would fail on these only once training is under way."""
+    if key in ("gamma", "gae_lambda", "tau"):
+        real_number(key, value, 0, 1)
+    elif isinstance(default, bool):
+        if not isinstance(value, bool):
+            raise BimodalError(f"{key} must be true or false, not {value!r}.")
+    elif isinstance(default, int):
+        whole_number(
+            key, value, -1 if key == "gradient_steps" else 0 if key in ("learning_starts", "verbose") else 1, 10**8
+        )
+    elif isinstance(default, float) or (
+        default is None and value is not None and key in ("target_kl", "clip_range_vf")
+    ):
+        real_number(key, value, 0)
+
+
 def export(model: Any, memory: Memory, training: dict[str, Any]) -> Agent:
     """The model's deterministic actor. `training` says where it came from."""
-    policy, arrays = model.policy, {}
+    policy, arrays = model.policy, dict[str, Any]()
     if isinstance(model, SAC):
         modules, last = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
     elif isinstance(model, TD3):

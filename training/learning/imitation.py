@@ -31,7 +31,7 @@ def imitate(
     def actor(inputs: torch.Tensor) -> torch.Tensor:
         return policy.action_net(policy.mlp_extractor.forward_actor(policy.pi_features_extractor(inputs)))
 
-    inputs = env.reset()
+    inputs: Any = env.reset()
     while model.num_timesteps < until:
         seen, taught = [], []
         for _ in range(model.n_steps):

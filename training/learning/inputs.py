@@ -91,5 +91,6 @@ class InformedCriticPolicy(ActorCriticPolicy):
     """The actor sees the first `visible` inputs, and zeros for the rest. The critic sees them all."""
 
     def __init__(self, *args: Any, visible: int, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs, share_features_extractor=False)
+        kwargs["share_features_extractor"] = False
+        super().__init__(*args, **kwargs)
         self.features_extractor = self.pi_features_extractor = _Blinkers(self.observation_space, visible)

@@ -54,8 +54,8 @@ def sweep(
         entrants = gather(plan.policies, folder=path.parent) if plan.policies else []
         pairs = match_up(tasks, entrants)
         counts = {id(task): episode_count(plan.episodes, task) for task in tasks}
-    except BimodalError as error:
-        raise BimodalError(f"{path}: {error}") from None
+    except BimodalError as fault:
+        raise BimodalError(f"{path}: {fault}") from None
     if scheduler is None and any(cell.load(folder) is None for cell in trainings):
         require_extra()
 
@@ -139,4 +139,5 @@ def _network(table: dict[str, Any], home: Path) -> Network:
     for key in table:
         choose("key of [network]", key, inspect.signature(Network).parameters)
     source = str(table.get("source", "town"))
-    return Network(**(table | {"source": home / source if Path(source).suffix else source}))
+    options = {key: value for key, value in table.items() if key != "source"}
+    return Network(home / source if Path(source).suffix else source, **options)

@@ -1,11 +1,16 @@
-"""Validation sets for robustness, apart from `shifted` and `drift`, on which nothing may be tuned."""
+"""The sets on which to develop a policy's robustness, since nothing may be tuned on `shifted` or `drift`.
+
+python benchmarks/development.py [POLICY,POLICY]
+"""
 
 import functools
+import sys
 
 import numpy as np
 
 from bimodal_env.scenarios.scenario import Scenario
 from bimodal_env.scenarios.sets import Dice, drifting, familiar
+from training import compare
 
 
 def _saturating(load: np.ndarray, *, cost: float, shape: float) -> np.ndarray:
@@ -21,8 +26,7 @@ def _kinked(load: np.ndarray, *, cost: float, shape: float) -> np.ndarray:
     return cost * (0.2 * load / 60 + 0.8 * np.maximum(load - kink, 0) / (60 - kink))
 
 
-@functools.cache
-def unlike_shapes(size: int = 128) -> tuple[Scenario, ...]:
+def unlike_shapes(size: int = 64) -> tuple[Scenario, ...]:
     """Crowding that saturates, has a kink or mixes two powers, with lumpy, skewed and long-tailed tastes."""
     dice, scenarios = Dice(6), []
     for index in range(size):
@@ -40,8 +44,17 @@ def unlike_shapes(size: int = 128) -> tuple[Scenario, ...]:
     return tuple(scenarios)
 
 
-@functools.cache
-def changing(size: int = 256) -> tuple[Scenario, ...]:
+def changing(size: int = 64) -> tuple[Scenario, ...]:
     """Drawn as `drift` is, from another seed."""
     dice = Dice(7)
     return tuple(Scenario(**drifting(dice)) for _ in range(size))
+
+
+def main(policies: str) -> None:
+    for name, scenarios in (("unlike shapes", unlike_shapes()), ("changing", changing())):
+        for row in compare(None, scenarios, f"best-fixed,{policies}", batch_size=len(scenarios)):
+            print(f"{name}, {row['objective']}, {row['policy']}: final regret {row['final_regret']:,.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1] if len(sys.argv) > 1 else "model-based")

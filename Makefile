@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+OUT ?= results/compare-$(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: compare test lint wheel-check benchmark
+
+compare: .venv/.base
+	$(BIN)/bimodal compare --episodes 32 --out $(OUT)
+
+test: .venv/.dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel-check: .venv/.dev
+	bash .ci/check-wheel $(BIN)/python
+
+benchmark: .venv/.dev
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	touch $@ .venv/.base

@@ -1,0 +1,69 @@
+"""The network procedures' trials, and how a step's time and memory grow with the network.
+
+python benchmarks/networks.py [FOLDER with SiouxFalls_net.tntp and Anaheim_net.tntp]
+"""
+
+import pickle
+import sys
+import timeit
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+
+from bimodal_env import Network
+from policies import make_policy
+from training.task import Task
+
+SEEDS = 10
+
+
+def procedure(name, objective, network):
+    """From random starts: the least share of the possible gain, and the median trials to gain 99% and to stop."""
+    envs = Task(objective, days_per_step="equilibrium", periods=None, network=network).make_vec(SEEDS)
+    policy, (observations, start), state = make_policy(name, envs.knowledge), envs.reset(seed=0), None
+    reached = np.full(SEEDS, np.inf)
+    while state is None or not all(progress.stopped for progress in state):
+        actions, state = policy.predict(observations, state)
+        observations, *_, info = envs.step(actions)
+        gain, trials = 1 - info["regret"] / start["regret"], [progress.trials for progress in state]
+        reached = np.where(gain >= 0.99, np.minimum(reached, trials), reached)
+    return gain.min(), np.median(reached), np.median(trials)
+
+
+def step_cost(network):
+    """Seconds for a 30-day step, and the bytes that an environment holds plus the most that a step takes."""
+    env = Task("profit", noise=0.04, periods=None, network=network).make()
+    env.reset(seed=0), env.action_space.seed(0)
+    seconds = np.median(timeit.repeat(lambda: env.step(0.2 * env.action_space.sample()), number=1, repeat=40))
+    tracemalloc.start()
+    env.step(env.action_space.sample())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, len(pickle.dumps(env)) + peak
+
+
+def main(folder):
+    networks = {"town": Network("town")}
+    if folder:
+        networks["Sioux Falls, 20 lines"] = Network(folder / "SiouxFalls_net.tntp", 20)
+        for name, published in (("SiouxFalls", 4_231_335.287), ("Anaheim", 1_286_032.171)):
+            network = Network(folder / f"{name}_net.tntp")
+            error = network._roads.beckmann(network._assignment.flows) / published - 1
+            print(f"{name}: the Beckmann objective is {error:.1e} above the published one.")
+    print("\n| Network | Policy | Least gain | Trials to 99% | Trials to stop |\n|---|---|--:|--:|--:|")
+    for label, network in networks.items():
+        for objective, paper in (("time", "testo"), ("profit", "tepm")):
+            for name in (paper, f"{paper}-spsa"):
+                gain, reached, trials = procedure(name, objective, network)
+                print(f"| {label} | `{name}` | {gain:.2%} | {reached:,.0f} | {trials:,.0f} |", flush=True)
+
+    print("\n| Network | Lines | Links | ms a step | µs a line | MB | kB a line |\n|---|--:|--:|--:|--:|--:|--:|")
+    for network in map(Network, ("grid-8", "grid-12", "grid-18", "grid-26")):
+        (seconds, size), lines = step_cost(network), len(network.demand)
+        costs = f"{1e3 * seconds:.1f} | {1e6 * seconds / lines:.1f} | {size / 1e6:.2f} | {size / 1e3 / lines:.1f}"
+        print(f"| {network.name} | {lines:,} | {len(network._roads.tail):,} | {costs} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else None)

@@ -1,0 +1,132 @@
+"""The speed targets, side by side in one run. Rates are the best of several rounds, taken in turns.
+
+python benchmarks/speed.py
+"""
+
+import functools
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+import gymnasium
+import numpy as np
+
+import training
+
+ID, OURS = "bimodal_env:Bimodal/SocialCost-v0", {"scenario": "train"}
+ROUNDS = 9
+MEMORY = f"""
+import resource, gymnasium
+envs = gymnasium.make_vec({ID!r}, {{size}}, scenario="train", noise=0.04)
+envs.reset(seed=0)
+for _ in range({{steps}}):
+    envs.step(envs.action_space.sample())
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / {2**20 if sys.platform == "darwin" else 2**10})
+"""
+
+
+def stepper(env, steps):
+    """A function that takes `steps` random steps, resets included, and returns environment steps a second."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions, size = [env.action_space.sample() for _ in range(steps)], getattr(env, "num_envs", None)
+
+    def rate():
+        start = time.perf_counter()
+        for action in actions:
+            truncated = env.step(action)[3]
+            if size is None and truncated:
+                env.reset()
+        return steps * (size or 1) / (time.perf_counter() - start)
+
+    return rate
+
+
+def race(ours, theirs):
+    return np.max([(ours(), theirs()) for _ in range(ROUNDS)], axis=0)
+
+
+def training_shares():
+    """The time in NativeVecEnv, and in the agent's preprocessing, over that of PPO at its default settings."""
+    from training.learning.inputs import Remembering
+    from training.learning.loop import Learner
+
+    seconds = {}
+
+    def timed(owner, name):
+        method = getattr(owner, name)
+
+        def call(*arguments):
+            start, result = time.perf_counter(), method(*arguments)
+            seconds[owner] = seconds.get(owner, 0) + time.perf_counter() - start
+            return result
+
+        return mock.patch.object(owner, name, call)
+
+    native = training.NativeVecEnv
+    with (
+        timed(native, "step_wait"),
+        timed(Remembering, "step_wait"),
+        timed(Learner, "_learn"),
+        tempfile.TemporaryDirectory() as out,
+    ):
+        training.train("social", out, steps=740_000)
+    return seconds[native] / seconds[Learner], (seconds[Remembering] - seconds[native]) / seconds[Learner]
+
+
+def megabytes(size, steps):
+    return float(subprocess.check_output([sys.executable, "-c", MEMORY.format(size=size, steps=steps)]))
+
+
+def help_seconds():
+    start = time.perf_counter()
+    subprocess.check_output([Path(sys.executable).with_name("bimodal"), "--help"])
+    return time.perf_counter() - start
+
+
+def main():
+    def row(what, ours, beside, target):
+        print(f"| {what} | {ours} | {beside} | {target} |", flush=True)
+
+    # These come first: a child process would inherit the peak memory of a parent that had grown.
+    memory = [megabytes(*case) for case in ((1, 40), (100_000, 40), (100_000, 160), (200_000, 40))]
+    vector = functools.partial(gymnasium.make_vec, ID, **OURS)
+    print(f"{platform.machine()}, Python {platform.python_version()}, Gymnasium {gymnasium.__version__}\n")
+    row("What", "Ours", "Beside", "Target")
+    row(*["---"] * 4)
+    ours, theirs = race(stepper(gymnasium.make(ID, **OURS), 7200), stepper(gymnasium.make("Pendulum-v1"), 7200))
+    row(
+        "One environment, steps a second",
+        f"{ours:,.0f} (**{ours / theirs:.2f}x**)",
+        f"`Pendulum-v1`: {theirs:,.0f}",
+        "1x",
+    )
+    cartpole = gymnasium.make_vec("CartPole-v1", 4096, vectorization_mode="vector_entry_point")
+    ours, theirs = race(stepper(vector(4096, autoreset_mode="next_step"), 74), stepper(cartpole, 740))
+    days = 30 * ours * 36 / 37  # one step in 37 is a reset, which simulates no day
+    beside = f"`CartPole-v1`: {theirs / 1e6:.1f} million steps"
+    row(
+        "4,096 environments, days a second",
+        f"{days / 1e6:.1f} million (**{days / theirs:.2f}x**)",
+        beside,
+        "2x; aim 5x",
+    )
+    ours, theirs = race(stepper(vector(256), 370), stepper(vector(256, vectorization_mode="sync"), 37))
+    beside = f"`SyncVectorEnv`: {theirs:,.0f}"
+    row("256 environments, steps a second", f"{ours:,.0f} (**{ours / theirs:.1f}x**)", beside, "5x")
+    share, preprocessing = training_shares()
+    row("The environment's share of PPO's time", f"**{share:.1%}**", f"the agent's memory: {preprocessing:.1%}", "10%")
+    beside = f"{memory[0]:.0f} MB for 1; {memory[3]:.0f} for 200,000; {memory[2]:.0f} after 4x the steps"
+    row("Peak memory of 100,000 environments", f"**{memory[1]:.0f} MB**", beside, "1 GB")
+    row("`bimodal --help`", f"{min(help_seconds() for _ in range(3)):.2f} s", "", "instant")
+    start = time.perf_counter()
+    training.compare("social", "test", ["model-based"], workers=2)
+    row("`model-based`, 512 episodes on 2 cores", f"{time.perf_counter() - start:.0f} s", "", "about 180 s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def tntp():
+    """The folder of published networks, whose terms keep them out of this project."""
+    folder = Path(os.environ.get("TNTP_DIR", ROOT.parent / "shared" / "data" / "tntp"))
+    if not folder.is_dir():
+        pytest.skip("Set TNTP_DIR to a folder with the Sioux Falls, Anaheim and Braess files.")
+    return folder
+
+
+@pytest.fixture
+def bimodal(tmp_path, monkeypatch, capsys):
+    """Run a command in this process, in an empty folder."""
+    from training.cli import main
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bimodal", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return subprocess.CompletedProcess(arguments, stop.value.code, *capsys.readouterr())
+
+    monkeypatch.chdir(tmp_path)
+    return call

@@ -1,0 +1,137 @@
+"""Strategies, and the model again in plain NumPy and SciPy, written from the paper and sharing no code with ours."""
+
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+from hypothesis import strategies as st
+from scipy import special
+
+from bimodal_env import Scenario
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+COMMAND = str(Path(sys.executable).with_name("bimodal"))
+IDS = {"time": "Bimodal/SystemTime-v0", "profit": "Bimodal/Profit-v0", "social": "Bimodal/SocialCost-v0"}
+NETWORK_IDS = {"time": "Bimodal/NetworkSystemTime-v0", "profit": "Bimodal/NetworkProfit-v0"}
+ALL_IDS = [*IDS.values(), *NETWORK_IDS.values()]
+
+
+def make(objective, **arguments):
+    return gymnasium.make(IDS[objective], **arguments).unwrapped
+
+
+def until_it_stops(policy, env, most_steps=100_000, seed=0, **start):
+    """The last info, and the script's progress."""
+    (observation, _), state = env.reset(seed=seed, options=start), None
+    for _ in range(most_steps):
+        action, state = policy.predict(observation, state)
+        observation, *_, info = env.step(action)
+        if state[0].stopped:
+            return info, state[0]
+    raise AssertionError("It has not stopped.")
+
+
+class Plain:
+    def __init__(self, scenario):
+        self.s = scenario
+
+    def road(self, x):
+        road = self.s.road
+        return road.free_flow + road.scale * ((self.s.demand - x) / road.capacity) ** road.power
+
+    def waiting(self, x, y):
+        return self.s.waiting.scale * (x / (y + 1e-5)) ** self.s.waiting.power
+
+    def crowding(self, x, y):
+        g, load = self.s.crowding, x / (y + 1e-5)
+        if g.family == "power":
+            return g.scale * (load / g.reference_load) ** g.power
+        if g.family == "exponential":
+            return g.scale * np.expm1(np.minimum(g.rate * load / g.reference_load, 50))
+        standing = np.logaddexp(0, (load - g.seats) / g.smoothing) - np.logaddexp(0, -g.seats / g.smoothing)
+        return g.scale * g.smoothing * standing / g.reference_load
+
+    def share(self, e):
+        f = self.s.taste
+        if f.family == "normal_mixture":
+            return sum(w * special.ndtr((e - m) / s) for w, m, s in zip(f.weights, f.means, f.stds, strict=True))
+        z = (e - f.location) / f.scale
+        if f.family == "gumbel":
+            return np.exp(-np.exp(np.minimum(-z, 100)))
+        return special.expit(z) if f.family == "logistic" else 0.5 + np.arctan(z) / np.pi
+
+    def choosing(self, x, p, y):
+        s = self.s
+        return s.demand * self.share(
+            self.road(x) + s.auto_toll - self.waiting(x, y) - s.bus_time - self.crowding(x, y) - p
+        )
+
+    def equilibrium(self, p, y):
+        low, high = np.zeros(np.broadcast(p, y).shape), self.s.demand
+        for _ in range(70):
+            middle = (low + high) / 2
+            more = self.choosing(middle, p, y) > middle
+            low, high = np.where(more, middle, low), np.where(more, high, middle)
+        return middle
+
+    def objective(self, name, x, p, y):
+        s = self.s
+        cost = s.operating_cost.per_run * y + s.operating_cost.fixed
+        time = x * (self.waiting(x, y) + s.bus_time) + (s.demand - x) * self.road(x)
+        return {"time": time, "profit": x * p - cost, "social": time + x * self.crowding(x, y) + cost}[name]
+
+    def brute_force(self, name):
+        """The best value on a grid over the bounds, and then on ever finer ones around the best point."""
+        sign = 1 if name == "profit" else -1
+        low, high = np.array([self.s.fare_bounds(name), self.s.frequency_bounds(name)]).T
+        centre, reach = (low + high) / 2, (high - low) / 2
+        for size in (81, *[11] * 10):
+            p, y = np.meshgrid(*np.clip(np.linspace(centre - reach, centre + reach, size), low, high).T)
+            values = sign * self.objective(name, self.equilibrium(p, y), p, y)
+            centre, reach = np.array([p.flat[values.argmax()], y.flat[values.argmax()]]), reach * 4 / (size - 1)
+        return sign * values.max()
+
+
+def spread(low, high):
+    """Floats spread evenly over the orders of magnitude."""
+    return st.floats(np.log(low), np.log(high)).map(lambda power: float(np.clip(np.exp(power), low, high)))
+
+
+def table(**fields):
+    return st.fixed_dictionaries(
+        {key: st.just(value) if isinstance(value, str) else value for key, value in fields.items()}
+    )
+
+
+crowdings = st.one_of(
+    table(scale=spread(1e-3, 100) | st.just(0.0), power=st.floats(0.5, 8)),
+    table(family="exponential", scale=spread(1e-3, 10), rate=spread(0.05, 8)),
+    table(family="threshold", scale=spread(0.01, 100), seats=st.floats(0, 100), smoothing=spread(0.1, 20)),
+)
+tastes = st.one_of(
+    st.builds(
+        lambda weight, means, stds: {"weights": [weight, 1 - weight], "means": means, "stds": stds},
+        st.floats(0, 1),
+        st.tuples(*[st.floats(-30, 30)] * 2),
+        st.tuples(*[spread(0.02, 50)] * 2),
+    ),
+    table(
+        family=st.sampled_from(["logistic", "gumbel", "cauchy"]), location=st.floats(-30, 30), scale=spread(0.02, 50)
+    ),
+)
+rates = spread(1e-4, 1.0)
+scenarios = st.builds(
+    lambda **values: Scenario(**values),
+    demand=spread(10, 1e5),
+    auto_toll=st.floats(0, 30),
+    adjustment_rate=rates,
+    frequency=spread(1, 1000) | st.just(0.0),
+    road=table(capacity=spread(1000, 1e5), power=st.sampled_from([1.0, 2.5, 3.0, 4.0])),
+    waiting=table(scale=spread(1e-6, 1e-2), power=st.sampled_from([1.0, 1.7, 2.0])),
+    crowding=crowdings,
+    taste=tastes,
+)
+objectives = st.sampled_from(list(IDS))
+actions = st.lists(st.tuples(*[st.floats(-1.5, 1.5) | st.sampled_from([-1.0, 1.0, 1e30])] * 2), min_size=1, max_size=12)

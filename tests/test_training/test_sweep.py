@@ -1,0 +1,145 @@
+import os
+import shutil
+import signal
+import threading
+
+import pytest
+
+from bimodal_env import BimodalError
+from support import FIXTURES, ROOT
+from training import compare, sweep
+from training.sweeps.cells import read_cell
+from training.sweeps.file import SweepFile
+
+POLICY = """
+import os, pathlib, time
+from policies import make_policy
+
+def broken(knowledge):
+    raise RuntimeError("no good")
+
+def deadly(knowledge):
+    os._exit(1)
+
+def slow(knowledge):
+    # The first worker to get here says who it is, and waits to be killed.
+    note = pathlib.Path(NOTE)
+    if note.exists() and not note.read_text():
+        note.write_text(str(os.getpid()))
+        time.sleep(60)
+    return make_policy("random", knowledge)
+"""
+GRID = """
+objectives = "time"
+scenarios = ["mine.toml", "paper"]
+noises = [0, 0.04]
+policies = ["hold", "own:broken", "own:slow"]
+episodes = 3
+[training]
+scenario = "paper"
+seeds = [0, 1]
+steps = 288
+settings = { checkpoints = 1, validation_episodes = 2 }
+"""
+
+
+@pytest.fixture
+def home(tmp_path):
+    (tmp_path / "own.py").write_text(POLICY.replace("NOTE", repr(str(tmp_path / "pid"))))
+    (tmp_path / "mine.toml").write_text("adjustment_rate = 0.02")
+    return tmp_path
+
+
+def run(home, text, out="out", **options):
+    (home / "grid.toml").write_text(text)
+    return sweep(home / "grid.toml", home / out, workers=2, **options)
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(home):
+    from distributed import LocalCluster
+
+    local, finished = run(home, GRID), threading.Event()
+    assert [row["failed"] for row in local] == [False, True, False, False] * 4
+    assert (local[1]["error"], local[3]["training_seeds"]) == ("RuntimeError: no good", [0, 1])
+
+    def kill_the_busy_worker():
+        while not finished.wait(0.05):
+            if pid := (home / "pid").read_text():
+                assert int(pid) in [worker.pid for worker in cluster.workers.values()]
+                return os.kill(int(pid), signal.SIGKILL)
+        return None
+
+    (home / "pid").touch()
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(processes=True, **options) as cluster:
+        before, killer = (
+            {worker.pid for worker in cluster.workers.values()},
+            threading.Thread(target=kill_the_busy_worker),
+        )
+        killer.start()
+        try:
+            assert run(home, GRID, "remote", scheduler=cluster.scheduler_address) == local
+        finally:
+            finished.set()
+            killer.join()
+        assert before - {worker.pid for worker in cluster.workers.values()} == {int((home / "pid").read_text())}
+
+
+def test_a_rerun_skips_what_is_done_and_serves_nothing_stale(home):
+    def cells():
+        return {path.name: path.stat().st_mtime_ns for path in (home / "out" / "cells").iterdir()}
+
+    text = 'objectives = ["time"]\nscenarios = ["mine.toml"]\npolicies = ["feedback"]\nepisodes = 3\n'
+    first, done = run(home, text), cells()
+    assert run(home, text.upper().replace("MINE.TOML", "mine.toml").replace("\n", "\r\n")) == first
+    assert cells() == done
+    (home / "out" / "cells" / next(iter(done))).write_bytes(b"cut short")
+    assert run(home, text) == first
+    (home / "mine.toml").write_text("adjustment_rate = 0.03")
+    changed = run(home, text + "seed = 1")[0]["final_regret"], run(home, text)[0]["final_regret"]
+    assert len({first[0]["final_regret"], *changed}) == len(cells()) == 3
+    assert changed[1] == compare("time", home / "mine.toml", ["feedback"], episodes=3)[0]["final_regret"]
+
+
+def test_a_cell_that_kills_its_process_or_cannot_train_loses_no_other(home):
+    text = 'objectives = "time"\nscenarios = "paper"\npolicies = ["own:deadly", "hold"]\n'
+    rows = run(home, text + '[training]\nscenario = "paper"\nsettings = { gama = 1 }')
+    assert [row["failed"] for row in rows] == [True, False, True]
+    assert ("died twice" in rows[0]["error"], "gamma" in rows[2]["error"]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('polices = ["hold"]', "Did you mean 'policies'"),
+        ("", "nothing to run"),
+        ('policies = ["hodl"]', "Did you mean 'hold'"),
+        ('policies = "tesco"\nobjectives = "time"', "for the objective social"),
+        ('[training]\nalgorithms = ["dqn"]', "Unknown algorithm"),
+        ('policies = "hold"\n[network]\nline = 3', "Did you mean 'lines'"),
+        (f"[training]\nseeds = {list(range(40000))}", "limit of 100,000 cells"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_file_is_refused_before_any_work(home, text, message):
+    with pytest.raises(BimodalError, match=message):
+        run(home, text)
+    assert not (home / "out").exists()
+
+
+def test_another_folder_is_not_written_to(home):
+    with pytest.raises(BimodalError, match="already holds files"):
+        run(home, 'policies = "hold"', out=".")
+
+
+def test_a_stored_sweep_of_format_1_opens(tmp_path):
+    folder = shutil.copytree(FIXTURES / "sweep-1", tmp_path / "out")
+    stored = read_cell(next(folder.glob("cells/*.npz")))
+    (row,) = sweep(FIXTURES / "sweep-1.toml", folder, workers=1)
+    assert row["final_regret"] == pytest.approx(stored.final_regret.mean())
+
+
+@pytest.mark.parametrize("file", sorted((ROOT / "sweeps").glob("*.toml")), ids=lambda file: file.name)
+def test_the_committed_sweeps_tune_on_nothing_but_train(file):
+    plan = SweepFile.read(file)
+    assert plan.training is None or plan.training.scenario == "train"

@@ -1,0 +1,217 @@
+import functools
+import json
+import shutil
+import signal
+import subprocess
+import time
+import zipfile
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
+
+from bimodal_env import BimodalError, Knowledge
+from policies import make_policy
+from policies.learned.agent import SHIPPED
+from support import COMMAND, FIXTURES, IDS, NETWORK_IDS
+from training import NativeVecEnv, compare, train
+from training.learning.algorithms import export
+from training.learning.loop import Learner
+from training.learning.settings import ALGORITHMS, settings_for
+from training.task import Task
+
+SMALL = {"num_envs": 4, "checkpoints": 4, "validation_episodes": 4, "batch_size": 72, "layers": [8]}
+
+
+def small(algo):
+    return SMALL | ({"learning_starts": 100} if algo in ("sac", "td3") else {"n_epochs": 1})
+
+
+@pytest.mark.parametrize("env_id", [IDS["profit"], NETWORK_IDS["time"]])
+def test_the_native_vec_env_matches_sb3s_own(env_id):
+    arguments = {"periods": 3, "noise": 0.04}
+    ours, theirs = (
+        NativeVecEnv(env_id, 3, **arguments),
+        DummyVecEnv([functools.partial(gymnasium.make, env_id, **arguments)] * 3),
+    )
+    for options in (None, [{"fare": 3}, {}, {"fare": 9}]):
+        for envs in (ours, theirs):
+            envs.seed(5), envs.set_options(options)
+        np.testing.assert_array_equal(ours.reset(), theirs.reset())
+        for _ in range(7):
+            actions = np.array([ours.action_space.sample() for _ in range(3)])
+            np.testing.assert_equal(result := ours.step(actions), theirs.step(actions))
+            np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
+            assert all(info["TimeLimit.truncated"] == ("terminal_observation" in info) for info in result[3])
+
+
+def test_sb3_bootstraps_from_the_final_observation():
+    from stable_baselines3 import PPO
+
+    model = PPO(
+        "MlpPolicy", NativeVecEnv(IDS["time"], 2, periods=4), n_steps=4, batch_size=8, gamma=0.5, learning_rate=0
+    )
+    torch.nn.init.constant_(model.policy.value_net.bias, 1000)
+    rewards = model.learn(8).rollout_buffer.rewards
+    assert (np.sort(rewards.ravel())[-2:] > 400).all()
+    assert (rewards <= 0).sum() == 6
+
+
+def test_sb3s_wrappers():
+    envs = VecFrameStack(VecNormalize(VecMonitor(NativeVecEnv(IDS["profit"], 2, periods=3))), 2)
+    envs.reset()
+    infos = [envs.step(np.zeros((2, 2)))[3][0] for _ in range(3)]
+    assert infos[-1]["episode"]["r"] == pytest.approx(-3 * infos[0]["regret"] / 20000)
+    assert infos[-1]["terminal_observation"].shape == (8,)
+    env = Monitor(gymnasium.make(IDS["time"], periods=1))
+    env.reset()
+    assert env.step([0.0])[4]["episode"]["l"] == 1
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_the_export_acts_as_the_model_does(algo):
+    task, settings = Task("profit", "validation", 0.04), settings_for(algo, "profit", False, small(algo))
+    learner = Learner(task, task, algo, settings, seed=0)
+    model, env = learner.model, learner.env
+    for parameter in model.policy.parameters():
+        parameter.data += 0.1 * torch.randn_like(parameter)
+    agent, raw = export(model, env.memory, {}), NativeVecEnv(task.env_id, 4, **task.arguments())
+    env.seed(0), raw.seed(0)
+    inputs, observations, ours, theirs, starts = env.reset(), raw.reset(), None, None, np.ones(4, bool)
+    for _ in range(80):  # over two episode ends
+        expected, theirs = model.predict(inputs, theirs, starts, deterministic=True)
+        action, ours = agent.predict(observations, ours, starts)
+        np.testing.assert_allclose(action, expected, atol=2e-5)
+        inputs, (observations, _, starts, _) = env.step(action)[0], raw.step(action)
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_a_resumed_run_gives_the_agent_of_an_unbroken_one(tmp_path, algo):
+    def interrupt(_what, done, _total):
+        if done > 900:
+            raise KeyboardInterrupt
+
+    start = functools.partial(train, "profit", algo=algo, scenario="validation", steps=1152, settings=small(algo))
+    start(tmp_path / "whole")
+    with pytest.raises(KeyboardInterrupt):
+        start(tmp_path / "broken", progress=interrupt)
+    first = []
+    start(tmp_path / "broken", resume=True, progress=lambda _what, done, _total: first.append(done))
+    start(tmp_path / "other", seed=1)
+    whole, broken, other = (
+        torch.load(max((tmp_path / name / "checkpoints").iterdir()))["parameters"]["policy"]
+        for name in ("whole", "broken", "other")
+    )
+    assert first[0] == 864
+    assert all(torch.equal(whole[key], broken[key]) for key in whole)
+    assert not all(torch.equal(whole[key], other[key]) for key in whole)
+    assert (tmp_path / "whole" / "agent.npz").read_bytes() == (tmp_path / "broken" / "agent.npz").read_bytes()
+
+
+def test_a_killed_run_resumes(tmp_path):
+    command = [
+        COMMAND,
+        "train",
+        "--objective",
+        "time",
+        "--scenario",
+        "paper",
+        "--steps",
+        "20000",
+        "--out",
+        tmp_path,
+        "--json",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while not list(tmp_path.glob("checkpoints/*.pt")) and process.poll() is None:
+            time.sleep(0.02)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    result = json.loads(subprocess.run([*command, "--resume"], capture_output=True, check=True).stdout)
+    curve = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)
+    assert (len(curve), result["final_regret"]) == (20, curve[:, 1].min())
+    assert compare("time", "paper", [tmp_path], episodes=256)[0]["final_regret"] == pytest.approx(
+        result["final_regret"]
+    )
+    assert {"run.json", "best_model.zip", "curve.png"} < {path.name for path in tmp_path.iterdir()}
+    assert list(tmp_path.glob("tensorboard/events.*"))
+
+
+@pytest.mark.parametrize(
+    ("objective", "where"), [("time", {"scenario": "validation"}), ("profit", {"scenario": "paper", "network": "town"})]
+)
+def test_ppo_learns_to_beat_hold(tmp_path, objective, where):
+    train(objective, tmp_path, steps=40_000, settings={"checkpoints": 4, "validation_episodes": 8}, **where)
+    hold, agent = compare(objective, policies=["hold", tmp_path], episodes=16, seed=1, **where)
+    assert agent["final_regret"] < 0.6 * hold["final_regret"]
+
+
+def test_a_run_is_never_overwritten_unasked(tmp_path):
+    start = functools.partial(train, "time", tmp_path, scenario="paper", steps=144, settings=SMALL)
+    start()
+    (tmp_path / "notes.txt").write_text("mine")
+    agent = (tmp_path / "agent.npz").read_bytes()
+    for arguments, message in (
+        ({}, "--resume to go on with its run, or --overwrite"),
+        ({"resume": True, "seed": 1}, "has seed 0, not 1"),
+        ({"overwrite": True, "settings": {"gama": 0.9}}, "Did you mean 'gamma'"),
+        ({"overwrite": True, "settings": {"gamma": "high"}}, "gamma"),
+        ({"overwrite": True, "settings": {"window": 0}}, "window must be at least 1"),
+    ):
+        with pytest.raises(BimodalError, match=message):
+            start(**arguments)
+    assert (tmp_path / "agent.npz").read_bytes() == agent
+    start(overwrite=True, seed=1)
+    assert (tmp_path / "agent.npz").read_bytes() != agent
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("knowledge", "message"),
+    [
+        (Knowledge.of("profit"), "trained with objective time, and this environment has profit"),
+        (Knowledge.of("time", days_per_step=7), "days_per_step 30"),
+    ],
+)
+def test_an_agent_refuses_an_environment_that_it_does_not_fit(knowledge, message):
+    with pytest.raises(BimodalError, match=message):
+        make_policy(FIXTURES / "run-1", knowledge)
+
+
+def test_a_damaged_agent(tmp_path):
+    (tmp_path / "agent.npz").write_bytes((FIXTURES / "run-1" / "agent.npz").read_bytes()[:900])
+    with pytest.raises(BimodalError, match="damaged"):
+        make_policy(tmp_path, Knowledge.of("time"))
+
+
+def test_a_stored_run_of_format_1_acts_as_it_did_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-1", tmp_path / "run")
+    stored = np.loadtxt(folder / "curve.csv", delimiter=",", skiprows=1, ndmin=2)
+    assert compare("time", "paper", [folder], episodes=4)[0]["final_regret"] == pytest.approx(
+        stored[:, 1].min(), rel=1e-5
+    )
+    train(
+        "time",
+        folder,
+        scenario="paper",
+        resume=True,
+        settings=json.loads((folder / "run.json").read_text())["settings"],
+    )
+    resumed = np.loadtxt(folder / "curve.csv", delimiter=",", skiprows=1)
+    assert (len(resumed), resumed[0].tolist()) == (4, stored[0].tolist())
+
+
+@pytest.mark.parametrize(("objective", "ratio"), [("time", 0.01), ("profit", 0.6), ("social", 0.1)])
+def test_the_shipped_agents(objective, ratio):
+    file = SHIPPED / f"ppo-{objective}.npz"
+    with zipfile.ZipFile(file) as archive:
+        training = json.loads(archive.read("metadata.json"))["training"]
+    assert file.stat().st_size < 1e6
+    assert (training["scenario"], training["noise"]) == ("train", 0.04)
+    assert training["settings"] == json.loads(json.dumps(settings_for("ppo", objective, False, {}).flat()))
+    _, agent = compare(objective, "validation", ["best-fixed", "ppo"])
+    assert agent["final_regret"] == pytest.approx(training["validation_final_regret"], rel=1e-3)
+    assert agent["relative_regret"] < ratio
