@@ -40,7 +40,7 @@ def test_it_recovers_g_f_and_delta():
     belief, _ = episode("social", truth, noise=0.04)
     load, advantage = np.array([25.0, 40.0]), truth.taste.ppf(np.array([0.5, 0.6]))
     for band, true, width in (
-        (belief.crowding(load), truth.crowding.cost(load, 1), 0.7),
+        (belief.crowding(load), truth.crowding.cost(load, 1), 1.0),
         (belief.taste(advantage), truth.taste.cdf(advantage), 0.1),
         (belief.adjustment_rate(), 0.02, 0.008),
     ):

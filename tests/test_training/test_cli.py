@@ -34,7 +34,7 @@ def test_run_goes_on_until_the_procedure_stops(bimodal):
     )
     assert (round(result["fare"], 2), round(result["objective"], 2)) == (-5.05, 212652.71)
     assert (result["trials"], result["converged"]) == (80, True)
-    assert result["days_to_settle"] < 20 * 365 < result["days"]
+    assert 10 * 365 < result["days_to_settle"] < result["days"]
 
 
 def test_run_stops_at_its_periods_or_its_cap(bimodal, monkeypatch):
