@@ -80,8 +80,7 @@ def train_task(
     if not resuming:
         _clear(folder)
         write_atomically(folder / RUN_FILE, json_text({"format": FORMAT, **record, "versions": versions()}))
-    curve = learner.run(folder, progress)
-    return {"out": str(folder), **min(curve, key=lambda point: point["final_regret"]), "seconds": curve[-1]["seconds"]}
+    return {"out": str(folder), **learner.run(folder, progress)}
 
 
 def require_extra() -> None:

@@ -212,6 +212,9 @@ def test_the_shipped_agents(objective, ratio):
     assert file.stat().st_size < 1e6
     assert (training["scenario"], training["noise"]) == ("train", 0.04)
     assert training["settings"] == json.loads(json.dumps(settings_for("ppo", objective, False, {}).flat()))
+    assert (
+        training["steps"] > 1.01 * training["settings"]["imitation"] * training["settings"]["steps"]
+    )  # PPO has had a hand
     _, agent = compare(objective, "validation", ["best-fixed", "ppo"])
     assert agent["final_regret"] == pytest.approx(training["validation_final_regret"], rel=1e-3)
     assert agent["relative_regret"] < ratio

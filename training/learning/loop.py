@@ -39,10 +39,11 @@ class Learner:
         rollout = settings.num_envs * (getattr(self.model, "n_steps", None) or task.periods or 1)
         rollouts = math.ceil(settings.steps / rollout)
         stretches = min(settings.checkpoints, rollouts)
+        self._taught = int(settings.imitation * stretches)  # the stretches of imitation, which come first
         self._ends = [rollout * (rollouts * (index + 1) // stretches) for index in range(stretches)]
 
-    def run(self, folder: Path, progress: Progress) -> list[dict[str, float]]:
-        """Train to the end, from the folder's last checkpoint, and return the learning curve."""
+    def run(self, folder: Path, progress: Progress) -> dict[str, float]:
+        """Train to the end, from the folder's last checkpoint, and return the best point of the learning curve."""
         curve, threads = checkpoints.restore(self.model, folder / "checkpoints"), torch.get_num_threads()
         logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
         self.model.set_logger(logger)
@@ -52,7 +53,8 @@ class Learner:
                 progress("training", self.model.num_timesteps, self._ends[-1])
                 started = time.perf_counter()
                 self._learn(stretch, progress)
-                point = self._validate(folder, min((each["final_regret"] for each in curve), default=math.inf))
+                rivals = [each["final_regret"] for each in self._eligible(curve, stretch)]
+                point = self._validate(folder, min(rivals, default=math.inf))
                 seconds = (curve[-1]["seconds"] if curve else 0) + time.perf_counter() - started
                 curve.append({"steps": self.model.num_timesteps, **point, "seconds": round(seconds, 1)})
                 for name, value in point.items():
@@ -65,7 +67,12 @@ class Learner:
             torch.set_num_threads(threads)
         write_curve(curve, folder, draw=True)
         progress("training", self._ends[-1], self._ends[-1])
-        return curve
+        best = min(self._eligible(curve, len(curve) - 1), key=lambda point: point["final_regret"])
+        return best | {"seconds": curve[-1]["seconds"]}
+
+    def _eligible(self, curve: list[dict[str, float]], stretch: int) -> list[dict[str, float]]:
+        """Once RL has begun, no model that has only imitated can be the best: it would not be an RL agent."""
+        return curve if stretch < self._taught else curve[self._taught :]
 
     def _learn(self, stretch: int, progress: Progress) -> None:
         model, settings = self.model, self._settings
@@ -75,7 +82,7 @@ class Learner:
             progress("training", min(model.num_timesteps, self._ends[-1] - 1), self._ends[-1])
             return True
 
-        taught = int(settings.imitation * len(self._ends))
+        taught = self._taught
         if stretch < taught:
             imitate(
                 model, self.env, settings, self._ends[stretch], settings.imitation_rate * (1 - stretch / taught), report
