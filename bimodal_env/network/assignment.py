@@ -20,7 +20,7 @@ _CELLS = 2_000_000  # origins x nodes in one call of Dijkstra's algorithm
 class Assignment(NamedTuple):
     flows: np.ndarray
     shares: Any  # sparse: for each served pair, the share of its cars on each link
-    routes: Any  # sparse: each served pair's quickest route at these flows
+    routes: Any  # sparse: each served pair's bus route
     gap: float  # the share of all travel time that rerouting would still save
 
 
@@ -92,7 +92,8 @@ def assign(roads: Roads, served: np.ndarray) -> Assignment:
         goal, goal_shares = kept * goal + (1 - kept) * quickest, kept * goal_shares + (1 - kept) * routes[served]
         step = _line_search(roads, flows, goal)
         flows, shares = (1 - step) * flows + step * goal, (1 - step) * shares + step * goal_shares
-    return Assignment(flows, shares, routes[served], float(gap))
+    # At equilibrium several routes tie for quickest. A bus takes the most direct of them.
+    return Assignment(flows, shares, router.routes(times + 0.2 * roads.free_flow)[served], float(gap))
 
 
 def _conjugate_weight(roads: Roads, flows: np.ndarray, goal: np.ndarray, quickest: np.ndarray) -> float:

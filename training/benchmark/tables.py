@@ -40,6 +40,11 @@ def tables_of(rows: Sequence[Row]) -> Iterator[Table]:
             if len(row["training_seeds"]) > 1
             for pairs in [zip(row["training_seeds"], row["final_regret_by_seed"], strict=True)]
         ]
+        notes += [
+            f"{name} waits for the counts to settle, and noisy counts never do."
+            for name in finished
+            if noise and name in ("testo", "tepm", "tesco")
+        ]
         title = f"{objective}, {where}, noise {noise:g}, {members[0]['episodes']} episodes"
         yield Table(title, [_cells(row, base) for row in members], notes)
 

@@ -72,7 +72,8 @@ def print_values(values: Mapping[str, Any]) -> None:
         print_table(list(by_line), rows[:_MOST_LINES], left=0)
         print(f"and {len(rows) - _MOST_LINES:,} more lines, which --json gives\n" if len(rows) > _MOST_LINES else "")
     singles = {key: value for key, value in values.items() if key not in by_line and value is not None}
-    print_table(("", ""), [(key.replace("_", " "), text_of(value)) for key, value in singles.items()])
+    names = {key: key.replace("_", " ") for key in singles} | {"converged": "stopped by its own rule"}
+    print_table(("", ""), [(names[key], text_of(value)) for key, value in singles.items()])
 
 
 def text_of(value: Any) -> str:
