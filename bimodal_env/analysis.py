@@ -52,7 +52,10 @@ def optimum(objective: str, scenario: ScenarioSource = "paper", *, network: Netw
 
 def equilibrium(fare: Any, frequency: Any, scenario: ScenarioSource = "paper") -> Equilibrium:
     """The steady state at a setting, within the bounds or not. Arrays broadcast."""
-    fare, frequency = np.broadcast_arrays(np.asarray(fare, float), np.asarray(frequency, float))
+    try:
+        fare, frequency = np.broadcast_arrays(np.asarray(fare, float), np.asarray(frequency, float))
+    except (TypeError, ValueError):
+        raise BimodalError("The fare and the frequency must be numbers, or arrays whose shapes match.") from None
     if not (np.isfinite(fare).all() and np.isfinite(frequency).all() and (frequency >= 0).all()):
         raise BimodalError("The fare must be finite, and the frequency finite and 0 or more.")
     corridor = _only_scenario(scenario)

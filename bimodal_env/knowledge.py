@@ -28,6 +28,13 @@ def observed_unit(bounds: Any) -> Any:
     return np.where(largest > 0, largest, 1.0)
 
 
+def frozen(values: Any) -> np.ndarray:
+    """A read-only copy, for arrays that environments share."""
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
 class Reading(NamedTuple):
     """An observation in natural units."""
 
@@ -64,17 +71,17 @@ class Controls:
     @functools.cached_property
     def bounds(self) -> np.ndarray:
         """Indexed by low or high, then fare or frequency, then on a network by line."""
-        return np.array([np.broadcast_arrays(self.fare_bounds[end], self.frequency_bounds[end]) for end in (0, 1)])
+        return frozen([np.broadcast_arrays(self.fare_bounds[end], self.frequency_bounds[end]) for end in (0, 1)])
 
     @functools.cached_property
     def moves(self) -> np.ndarray:
         """Indexed by fare or frequency, then on a network by line."""
-        return np.array(np.broadcast_arrays(self.fare_move, self.frequency_move))
+        return frozen(np.broadcast_arrays(self.fare_move, self.frequency_move))
 
     @functools.cached_property
     def observed_units(self) -> np.ndarray:
         """What each of a Reading's fields is divided by in an observation."""
-        return np.array([self.demand, self.demand, *observed_unit(np.moveaxis(self.bounds, 0, -1))])
+        return frozen([self.demand, self.demand, *observed_unit(np.moveaxis(self.bounds, 0, -1))])
 
     def read(self, observation: Any) -> Reading:
         """One observation, or a batch, in natural units."""
@@ -149,6 +156,11 @@ class Knowledge(Controls):
 
 
 def _public(scenario: Scenario, objective: str) -> tuple[Any, ...]:
-    controls = (scenario.fare_bounds(objective), scenario.frequency_bounds(objective), *dict(scenario.moves).values())
+    controls = (
+        scenario.fare_bounds(objective),
+        scenario.frequency_bounds(objective),
+        scenario.moves.fare,
+        scenario.moves.frequency,
+    )
     costs = (scenario.auto_toll, scenario.bus_time, scenario.road, scenario.waiting, scenario.operating_cost)
     return (scenario.demand, *controls, *costs)

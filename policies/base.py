@@ -1,5 +1,6 @@
 """Stable-Baselines3's `predict`, for one observation or a batch, and scripted policies written as generators."""
 
+import warnings
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -8,6 +9,9 @@ import numpy as np
 
 from bimodal_env.errors import BimodalError
 from bimodal_env.knowledge import Controls, Reading
+from bimodal_env.model.streams import MAX_COUNT
+
+_SUSPICIOUS_CALLS = 30  # in a row without a state
 
 Setting = tuple[Any, Any]  # fare and frequency
 Script = Generator[Setting, Reading, Setting]
@@ -32,18 +36,25 @@ class Policy:
                 "Change the objective or the policy."
             )
         self.knowledge: Any = knowledge
+        self._fresh_calls = 0
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]:
         observation = np.asarray(observation, float)
         batch = np.atleast_2d(observation)
-        if not np.isfinite(batch).all():
-            raise BimodalError("The observation holds NaN or infinity. Pass the environment's own observations.")
+        # NaN fails both comparisons. Counts and frequencies are never negative, nor is a fare below -1.
+        lowest = batch.min(axis=0, initial=0.0)
+        if not (lowest.min() >= -1 and lowest[: 2 * self.knowledge.lines].min() >= 0 and batch.max() <= MAX_COUNT):
+            raise BimodalError("The observation is outside its space. Pass the environment's own, not normalised ones.")
         starts = np.full(len(batch), state is None)
         if state is not None and episode_start is not None:
+            check_batch(np.size(episode_start), len(batch))
             starts |= np.asarray(episode_start, bool).reshape(-1)
+        self._fresh_calls = self._fresh_calls + 1 if state is None and episode_start is None else 0
         actions, state = self._act(batch, state, starts)
+        if self._fresh_calls == _SUSPICIOUS_CALLS and state is not None:
+            warnings.warn("This policy has a memory. Write `action, state = policy.predict(obs, state)`.", stacklevel=2)
         return (actions if observation.ndim == 2 else actions[0]), state
 
     def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
@@ -99,7 +110,9 @@ def check_knowledge(who: str, knowledge: object) -> None:
 
 def check_batch(remembered: int, given: int) -> None:
     if remembered != given:
-        raise BimodalError(f"The state is of {remembered} episodes, and there are {given} observations. Pass None.")
+        raise BimodalError(
+            f"There are {given} observations, and a state or episode_start of {remembered}. Make them match."
+        )
 
 
 def episode_generator(seed: int, first: Reading) -> np.random.Generator:

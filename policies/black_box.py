@@ -7,12 +7,13 @@ from bimodal_env.knowledge import Knowledge, Reading
 from bimodal_env.model.objectives import profit, system_time
 from policies.base import Progress, Script, Scripted
 from policies.trials import Patience, Trials
+from policies.units import lever_units
 
 
 class BlackBox(Scripted):
     """Each evaluation is a trial of `wait_days`. After `budget` of them it holds the best setting found.
 
-    The radii of the first trust region are in move limits. Ridership is still on its way when a trial ends, so the
+    The radii of the first trust region are in `lever_units`. Ridership is still on its way when a trial ends, so the
     count's change over the trial is stretched by `lead`.
     """
 
@@ -32,8 +33,8 @@ class BlackBox(Scripted):
         super().__init__(knowledge)
         self._patience, self._budget = Patience(wait_days, use_mean=True), budget
         self._lead = lead if knowledge.days_per_step != "equilibrium" else 0.0
-        self._units = np.array([fare_radius * knowledge.fare_move, frequency_radius * knowledge.frequency_move])
-        self._bounds = np.array([knowledge.fare_bounds, knowledge.frequency_bounds])
+        self._units = np.multiply((fare_radius, frequency_radius), lever_units(knowledge))
+        self._bounds = knowledge.bounds.T
 
     def _script(self, reading: Reading, progress: Progress) -> Script:
         # This is the package that SciPy ships as COBYQA. SciPy's wrapper holds a global lock, which would let only one

@@ -4,6 +4,7 @@ from scipy.optimize import brentq
 
 from bimodal_env.knowledge import Knowledge, Reading
 from policies.base import Progress, Script, Scripted
+from policies.units import lever_units
 
 _TUNED_DAYS = 30  # the step length that the gains are for
 _TYPICAL_RATE = 0.012  # a delta, used only to carry the gains over to longer steps
@@ -12,7 +13,7 @@ _TYPICAL_RATE = 0.012  # a delta, used only to carry the gains over to longer st
 class Feedback(Scripted):
     """A PI controller on the fare, with the root of eq. 8 as its set point.
 
-    The gains are in move limits for an error of the whole demand. They fade to `floor` with the half-life
+    The gains are in `lever_units` for an error of the whole demand. They fade to `floor` with the half-life
     `fade_days`, so that a quick start does not leave the fare chasing noise.
     """
 
@@ -23,7 +24,7 @@ class Feedback(Scripted):
         self, knowledge: Knowledge, *, proportional: float, integral: float, fade_days: float, floor: float
     ) -> None:
         super().__init__(knowledge)
-        self._target = best_ridership(knowledge)
+        self._target, self._unit = best_ridership(knowledge), lever_units(knowledge)[0]
         self._days = 1000 if knowledge.days_per_step == "equilibrium" else knowledge.days_per_step
         self._fade_days, self._floor = fade_days, floor
         if self._days <= _TUNED_DAYS:
@@ -38,7 +39,7 @@ class Feedback(Scripted):
         while True:
             error = (reading.mean_ridership - self._target) / known.demand
             move = (self._floor + (1 - self._floor) * fading) * (proportional * (error - previous) + integral * error)
-            reading = yield reading.fare + move * known.fare_move, reading.frequency
+            reading = yield reading.fare + move * self._unit, reading.frequency
             previous, fading = error, fading * 0.5 ** (min(self._days, _TUNED_DAYS) / self._fade_days)
 
 

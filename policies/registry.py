@@ -40,6 +40,7 @@ POLICIES = {
     "model-based": Entry(OBJECTIVES, given="train"),
     "ppo": Entry(OBJECTIVES, given="train"),
 }
+LITERAL = ("testo", "tepm", "tesco")
 
 
 def names_for(objective: str, on_network: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""The baselines whose parameters `bimodal tune` chooses. Steps, probes and tolerances are stored in move limits."""
+"""The baselines whose parameters `bimodal tune` chooses. Lengths are stored in `lever_units`."""
 
 import functools
 import json
@@ -12,6 +12,7 @@ from policies.black_box import BlackBox
 from policies.feedback import Feedback
 from policies.paper.procedures import TEPM, TESCO, TESTO
 from policies.simple import Fixed
+from policies.units import lever_units
 
 FILE = Path(__file__).parent / "data" / "tuned.json"
 _PROCEDURES = {"testo-tuned": TESTO, "tepm-tuned": TEPM, "tesco-tuned": TESCO}
@@ -24,7 +25,7 @@ def stored_parameters(name: str, objective: str) -> Mapping[str, Any]:
 
 
 def build_tuned(name: str, knowledge: Knowledge, parameters: Mapping[str, Any], taste: Any = None) -> Policy:
-    units = {"fare": knowledge.fare_move, "frequency": knowledge.frequency_move}
+    units = dict(zip(("fare", "frequency"), lever_units(knowledge), strict=True))
     if name == "best-fixed":
         return Fixed(knowledge, *(parameters[lever] * unit for lever, unit in units.items()))
     if name in _OTHERS:

@@ -1,7 +1,7 @@
 """`bimodal compare`: policies on the same episodes."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bimodal_env.errors import BimodalError, whole_number
@@ -74,6 +74,8 @@ def gather(policies: Any, **where: Any) -> list[Entrant] | None:
         return None
     if isinstance(policies, str):
         policies = [name for name in policies.split(",") if name.strip()]
+    if not isinstance(policies, Iterable) or callable(policies):
+        policies = [policies]
     named = policies.items() if isinstance(policies, Mapping) else [(None, source) for source in policies]
     groups: dict[str, list[Entrant]] = {}
     for name, source in named:

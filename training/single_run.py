@@ -10,14 +10,13 @@ import numpy as np
 from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.files import write_atomically
 from bimodal_env.knowledge import StepLength
-from bimodal_env.model.objectives import OBJECTIVES, as_gain
 from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import ScenarioSource
 from policies import ModelBased
 from policies.base import Scripted
 from policies.registry import POLICIES
 from training.benchmark.entrants import Entrant, PolicySource, entrants_of
-from training.benchmark.episodes import SETTLED, act
+from training.benchmark.episodes import act, is_unsettled, optimum_of
 from training.benchmark.jobs import failure, hosting
 from training.network_map import network_figure
 from training.output import checked_folder, csv_text, json_text, save_figure
@@ -50,8 +49,7 @@ class Trace:
             self.kept.append(self.info)
         if len(self.kept) > _POINTS:
             self.kept, self.stride = self.kept[::2], 2 * self.stride
-        best = info["objective"] + as_gain(OBJECTIVES.index(self.objective), info["regret"])
-        if info["regret"] > SETTLED * abs(best):
+        if is_unsettled(info["regret"], optimum_of(info, self.objective)):
             self.settled_since = None
         elif self.settled_since is None:
             self.settled_since = self.info["day"]
@@ -144,6 +142,8 @@ def _write_trace(folder: Path, task: Task, entrant: Entrant, trace: Trace) -> No
         }
         for row in trace.rows
     ]
+    for stale in ("network.png", "estimates.png"):
+        (folder / stale).unlink(missing_ok=True)
     write_atomically(folder / "trajectory.csv", csv_text(flat))
     save_figure(trajectory_figure(task, entrant.name, trace.rows), folder / "trajectory.png")
     if task.network:

@@ -4,7 +4,6 @@ import dataclasses
 import importlib.util
 import json
 import os
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ from training.versions import versions
 
 FORMAT = 1
 RUN_FILE = "run.json"
-_CONTENTS = (RUN_FILE, AGENT_FILE, "best_model.zip", "curve.csv", "curve.png", "checkpoints", "tensorboard")
+_CONTENTS = (RUN_FILE, AGENT_FILE, "best_model.zip", "curve.csv", "curve.png", "checkpoints/step-*.pt")
 
 
 def train(
@@ -105,8 +104,10 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 def _check_same(stored: dict[str, Any], asked: dict[str, Any], folder: Path) -> None:
     before, now = ({**record, **record["settings"], "settings": None} for record in (stored, asked))
+    if before.get("scenario_digest") and now.get("scenario_digest"):  # a file may have moved: its content counts
+        del now["scenario"]
     for key, value in now.items():
-        if key != "scenario" and before.get(key) != value:  # a scenario file may have moved: its digest counts
+        if before.get(key) != value:
             raise BimodalError(
                 f"The run in {folder} has {key} {before.get(key)}, not {value}. "
                 "Resume it with the options that it began with, or train into another folder."
@@ -115,8 +116,6 @@ def _check_same(stored: dict[str, Any], asked: dict[str, Any], folder: Path) -> 
 
 def _clear(folder: Path) -> None:
     """Remove an earlier run's files, and nothing else."""
-    for path in (folder / name for name in _CONTENTS):
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+    logs = ("tensorboard/events.out.tfevents.*",) if (folder / RUN_FILE).exists() else ()
+    for path in [path for pattern in _CONTENTS + logs for path in folder.glob(pattern)]:
+        path.unlink()

@@ -16,6 +16,7 @@ from bimodal_env.model.objectives import OBJECTIVES, as_gain
 from bimodal_env.model.pool import load_pool
 from policies.model_based import prior
 from policies.tuned import build_tuned
+from policies.units import lever_units
 from training.benchmark.episodes import play
 from training.output import json_text
 from training.progress import Progress, silent
@@ -76,13 +77,14 @@ def tune(out: Path, *, effort: float = 1.0, workers: int = 1, progress: Progress
 def best_fixed(objective: str) -> dict[str, Any]:
     """The one setting with the least mean regret over `train`."""
     pool, known = load_pool("train", objective), Knowledge.of(objective)
+    units = np.array(lever_units(known))
 
     def regret(point: np.ndarray) -> float:
-        values = pool.corridors.at_fare(objective, np.arange(len(pool.rows)), *point * known.moves).objective
+        values = pool.corridors.at_fare(objective, np.arange(len(pool.rows)), *point * units).objective
         return float(as_gain(OBJECTIVES.index(objective), pool.optima.objective - values).mean())
 
-    start = np.median([pool.optima.fare, pool.optima.frequency], axis=1) / known.moves
-    found = minimize(regret, start, method="L-BFGS-B", jac="3-point", bounds=(known.bounds / known.moves).T)
+    start = np.median([pool.optima.fare, pool.optima.frequency], axis=1) / units
+    found = minimize(regret, start, method="L-BFGS-B", jac="3-point", bounds=(known.bounds / units).T)
     parameters = dict(zip(("fare", "frequency"), found.x.round(4).tolist(), strict=True))
     return {"parameters": parameters, "validation": _score(objective, "best-fixed", parameters, "validation", 256)}
 

@@ -83,7 +83,9 @@ class CorridorEngine(Engine):
             self._rows[members] = self._pool.for_next_step(self._rows[members], self.steps[members])
         observations, results = np.zeros((self.size, 4)), np.zeros((1 + len(transition.INFO_KEYS), self.size))
         arguments = (self._limits, self._states, actions, days, *self._constants, observations, results)
+        self.started = False  # should a user's g or f raise, the step is half done, and a reset must follow
         self._pool.corridors.run(transition.transition, self._block, self._rows, members, *arguments)
+        self.started = True
         return observations, results
 
     @staticmethod

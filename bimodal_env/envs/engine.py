@@ -58,7 +58,7 @@ class Engine:
         self.size, self.rules, self.objective = size, rules, objective
         self.everyone = np.arange(size)
         self.steps = np.zeros(size, np.int64)
-        self.started = False
+        self.started = False  # whether every episode is in a state to go on from; the subclass sets it
         self._streams = np.zeros(size, np.uint64)
         self._episodes = np.zeros(size, np.int64)
         low, high = np.repeat([[0, 0, -1, 0], [streams.MAX_COUNT, streams.MAX_COUNT, 1, 1]], lines, axis=1)
@@ -95,7 +95,6 @@ class Engine:
         given = {key.strip().lower(): value for key, value in (options or {}).items() if value is not None}
         outcome = self._start(members, streams.derive_each(keys, episodes), given)
         self._streams[members], self._episodes[members], self.steps[members] = keys, episodes + 1, 0
-        self.started = True
         return outcome
 
     def step(self, members: np.ndarray, actions: np.ndarray) -> Outcome:
@@ -112,9 +111,9 @@ class Engine:
     def checked(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         """`actions` as a float64 row for each environment, if they can be taken."""
         if not self.started:
-            raise BimodalError("The environment has no episode yet. Call reset() before step().")
+            raise BimodalError("The environment has no episode under way. Call reset() before step().")
         try:
-            array = np.array(actions, np.float64, order="C")
+            array = _numbers(actions)
         except (TypeError, ValueError):
             raise BimodalError(f"The action must be numbers in shape {shape}, not {actions!r:.60}.") from None
         if array.shape != shape:
@@ -127,10 +126,12 @@ class Engine:
         """A reset option for each member. `low` and `high` broadcast to its shape: members, then any lines."""
         low, high = np.broadcast_arrays(low, high)
         try:
-            values = np.broadcast_to(np.asarray(value, float), (self.size, *low.shape[1:]))[members]
+            values = np.broadcast_to(_numbers(value), (self.size, *low.shape[1:]))[members]
         except (TypeError, ValueError):
+            lines = low.shape[1:]
+            shapes = f"{lines}, {(self.size, 1)} or {(self.size, *lines)}" if lines else f"{(self.size,)}"
             raise BimodalError(
-                f"The reset option {name} must be one number, or one for each environment or line, not {value!r:.60}."
+                f"The reset option {name} must be a number or have shape {shapes}, not {value!r:.60}."
             ) from None
         outside = ~((low <= values) & (values <= high))
         if outside.any():
@@ -147,6 +148,13 @@ class Engine:
         if (chosen % 1).any():
             raise BimodalError("The reset option scenario is an index into the scenarios. Give a whole number.")
         return chosen.astype(np.intp)
+
+
+def _numbers(values: Any) -> np.ndarray:
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiu":
+        raise TypeError
+    return array.astype(np.float64, order="C")
 
 
 def _stream_of(seed: Any) -> int:

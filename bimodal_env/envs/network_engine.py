@@ -89,10 +89,12 @@ class NetworkEngine(Engine):
         known, code, totals = self._known, OBJECTIVES.index(self.objective), np.zeros((3, self.size))
         constants = (days, code, self.rules.noise, known.fare_move / 4)
         arguments = (known._layout, self._states, self._keys, self._days, *constants, totals)
+        self.started = False  # should anything here raise, the step is half done, and a reset must follow
         self._pool.corridors.run(_transition, self._block, self._rows, members, *arguments)
         check_settled(totals[_FOUND, members].all())
         best = np.zeros(self.size)
         best[members] = [self.optimum(member).objective for member in members]
+        self.started = True
         regret = np.maximum(as_gain(code, best - totals[_OBJECTIVE]), 0)
         reward = (as_gain(code, totals[_REALIZED]) if self.rules.reward == "realized" else -regret) / known.demand.sum()
         observations = (self._states[:, : _FREQUENCY + 1] / known.observed_units).reshape(self.size, -1)

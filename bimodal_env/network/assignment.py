@@ -1,5 +1,6 @@
 """The user equilibrium of cars, by the conjugate Frank-Wolfe method. It fixes each pair's shares of the links."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from bimodal_env.errors import BimodalError
 from bimodal_env.model.formulas import road_time_slope
 from bimodal_env.network.roads import Roads
 
-RELATIVE_GAP = 5e-5
+RELATIVE_GAP = 5e-5  # the share of all travel time that rerouting would still save
 _MAX_ITERATIONS = 2000
 _WORK = 2e9  # origins x nodes x iterations, after which a large network stops short of RELATIVE_GAP
 _CELLS = 2_000_000  # origins x nodes in one call of Dijkstra's algorithm
@@ -21,7 +22,6 @@ class Assignment(NamedTuple):
     flows: np.ndarray
     shares: Any  # sparse: for each served pair, the share of its cars on each link
     routes: Any  # sparse: each served pair's bus route
-    gap: float  # the share of all travel time that rerouting would still save
 
 
 class _Router:
@@ -92,8 +92,13 @@ def assign(roads: Roads, served: np.ndarray) -> Assignment:
         goal, goal_shares = kept * goal + (1 - kept) * quickest, kept * goal_shares + (1 - kept) * routes[served]
         step = _line_search(roads, flows, goal)
         flows, shares = (1 - step) * flows + step * goal, (1 - step) * shares + step * goal_shares
+    if gap >= RELATIVE_GAP:
+        warnings.warn(
+            f"{roads.name}: the assignment stopped at a relative gap of {gap:.1e}, so its routes are rough.",
+            stacklevel=3,
+        )
     # At equilibrium several routes tie for quickest. A bus takes the most direct of them.
-    return Assignment(flows, shares, router.routes(times + 0.2 * roads.free_flow)[served], float(gap))
+    return Assignment(flows, shares, router.routes(times + 0.2 * roads.free_flow)[served])
 
 
 def _conjugate_weight(roads: Roads, flows: np.ndarray, goal: np.ndarray, quickest: np.ndarray) -> float:

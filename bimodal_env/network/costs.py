@@ -51,7 +51,7 @@ def lay_out(network: Network, scenario: Scenario) -> Layout:
     rides = assignment.routes @ sparse.diags_array(roads.free_flow + 1e-9 * (roads.free_flow.max() or 1.0))
     rides = sparse.diags_array(1 / rides.sum(axis=1)) @ rides
     return Layout(
-        network.demand,
+        network.demand.copy(),
         _compressed(assignment.shares),
         _compressed(assignment.routes),
         _compressed(rides),

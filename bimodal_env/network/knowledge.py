@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from bimodal_env.errors import BimodalError
-from bimodal_env.knowledge import Controls, Knowledge, StepLength
+from bimodal_env.knowledge import Controls, Knowledge, StepLength, frozen
 from bimodal_env.network import costs
 from bimodal_env.network.network import Network
 from bimodal_env.scenarios.scenario import OperatingCost, Scenario, Waiting
@@ -40,10 +40,10 @@ class NetworkKnowledge(Controls):
             raise BimodalError("Fares on a network are not negative. Raise the scenario's upper bound on the fare.")
         sizes, layout = network.demand / known.demand, costs.lay_out(network, scenarios[0])
         fares = (max(known.fare_bounds[0], 0.0), known.fare_bounds[1])
-        frequencies = (known.frequency_bounds[0] * sizes, known.frequency_bounds[1] * sizes)
-        controls = (network.demand, fares, frequencies, known.fare_move, known.frequency_move * sizes)
+        frequencies = (frozen(known.frequency_bounds[0] * sizes), frozen(known.frequency_bounds[1] * sizes))
+        controls = (network.demand, fares, frequencies, known.fare_move, frozen(known.frequency_move * sizes))
         tables = (known.auto_toll, known.waiting, known.operating_cost)
-        roads = (network.pairs, tuple(network.options.values()), layout.links)
+        roads = (network.pairs, tuple(network.options.values()), frozen(layout.links))
         return cls(known.objective, known.days_per_step, *controls, *tables, *roads, layout)
 
     def marginal_time(self, ridership: Any, frequency: Any) -> np.ndarray:

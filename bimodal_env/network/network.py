@@ -3,12 +3,14 @@
 import functools
 import os
 import re
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from bimodal_env.errors import BimodalError, choose, real_number, whole_number
+from bimodal_env.knowledge import frozen
 from bimodal_env.network import builtin
 from bimodal_env.network.assignment import assign
 from bimodal_env.network.roads import Roads
@@ -65,8 +67,8 @@ class Network:
         roads, most = self._roads, min(len(self._roads.trips), MAX_LINES)
         lines = min(default_lines, most) if lines is None else whole_number(f"lines on {roads.name}", lines, 1, most)
         served = np.lexsort((roads.destination, roads.origin, -roads.trips))[:lines]
-        self.name, self.demand = roads.name, roads.trips[served]
-        self.pairs = np.c_[roads.origin[served], roads.destination[served]]
+        self.name, self.demand = roads.name, frozen(roads.trips[served])
+        self.pairs = frozen(np.c_[roads.origin[served], roads.destination[served]])
         self._assignment = assign(roads, served)
 
     def __deepcopy__(self, _memo: object) -> Self:
@@ -94,8 +96,9 @@ def load_network(source: NetworkSource, lines: int | None = None, **options: obj
         if given or lines is not None:
             raise BimodalError("This Network is already built. Give lines and its other options to Network().")
         return source
-    is_file = not isinstance(source, str) or "." in source  # a file may have changed since the last call
-    return (Network if is_file else _cached_network)(source, lines, **given)  # type: ignore[arg-type]
+    built_in = isinstance(source, str) and "." not in source  # a file may have changed since the last call
+    hashable = all(isinstance(value, Hashable) for value in (lines, *given.values()))
+    return (_cached_network if built_in and hashable else Network)(source, lines, **given)  # type: ignore[arg-type]
 
 
 _cached_network = functools.lru_cache(maxsize=8, typed=True)(Network)

@@ -112,7 +112,7 @@ def as_crowding(value: Any) -> Any:
         return family_of(value, (PowerCrowding, ExponentialCrowding, ThresholdCrowding))
     if not callable(value):
         raise BimodalError(f"Give a table with a family and its parameters, or a function, not {value!r:.60}.")
-    of_load = _required_arguments(value) < 2
+    of_load = _required_arguments(value.pyfunc if isinstance(value, np.vectorize) else value) < 2
     sample = [np.array([10.0, 20.0])] * (1 if of_load else 2)
     try:
         takes_arrays = np.shape(value(*sample)) == (2,)

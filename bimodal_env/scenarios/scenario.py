@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from bimodal_env.errors import BimodalError
 from bimodal_env.scenarios.crowding import Crowding, PowerCrowding, as_crowding
@@ -80,8 +80,10 @@ class Change(Table):
     """A new g or f, unannounced, from the first day of the `step`-th step on."""
 
     step: Annotated[int, Field(strict=True, ge=1, le=10**12)]
-    crowding: Annotated[Crowding | None, BeforeValidator(lambda g: g if g is None else as_crowding(g))] = None
-    taste: Annotated[Taste | None, BeforeValidator(lambda f: f if f is None else as_taste(f))] = None
+    crowding: Annotated[
+        SerializeAsAny[Crowding] | None, BeforeValidator(lambda g: g if g is None else as_crowding(g))
+    ] = None
+    taste: Annotated[SerializeAsAny[Taste] | None, BeforeValidator(lambda f: f if f is None else as_taste(f))] = None
 
 
 class Scenario(Table):
@@ -99,8 +101,8 @@ class Scenario(Table):
     road: Road = Road()
     waiting: Waiting = Waiting()
     operating_cost: OperatingCost = OperatingCost()
-    crowding: Annotated[Crowding, BeforeValidator(as_crowding)] = PowerCrowding()
-    taste: Annotated[Taste, BeforeValidator(as_taste)] = NormalMixture()
+    crowding: Annotated[SerializeAsAny[Crowding], BeforeValidator(as_crowding)] = PowerCrowding()
+    taste: Annotated[SerializeAsAny[Taste], BeforeValidator(as_taste)] = NormalMixture()
     bounds: Bounds = Bounds()
     moves: Moves = Moves()
     starts: Starts = Starts()

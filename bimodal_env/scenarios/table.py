@@ -55,8 +55,8 @@ class Table(BaseModel, metaclass=_Explained):
         return values
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some values changed."""
-        return type(self)(**{**dict(self), **changes})
+        """A copy with some values changed. A dict changes only the keys that it names, unless it changes the family."""
+        return type(self)(**_merged(self, changes))
 
     @classmethod
     def _read(cls, path: Path, newest_format: int) -> Self:
@@ -66,6 +66,16 @@ class Table(BaseModel, metaclass=_Explained):
             return cls(**values)
         except BimodalError as error:
             raise BimodalError(f"{path}: {error}") from None
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not isinstance(old, Table) or not isinstance(new, Mapping):
+        return new
+    values = dict(old)
+    is_users = "function" in values or "distribution" in values
+    if is_users or new.get("family", values.get("family")) != values.get("family"):
+        return new
+    return values | {key: _merged(values.get(key), value) for key, value in new.items()}
 
 
 def family_of(values: Mapping[str, Any], families: tuple[type[Table], ...]) -> Table:

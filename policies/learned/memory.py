@@ -11,6 +11,7 @@ import numpy as np
 from bimodal_env.knowledge import Controls, Knowledge, Reading
 
 _CLOCK_STEPS = 30  # the clock stops here, so an agent goes on as it is in a longer episode
+_TRAINED_STEPS = 36  # the regressions stop here, or they would leave the range that an agent has met
 _FIRST_STEPS = 4  # each has an input of its own
 PROBING_STEPS = 28
 _HALF_PERIODS = np.array([3, 5])
@@ -57,7 +58,8 @@ class Memory:
         moments = recall.moments
         if self.summary:
             row = self._regression_row(readings)
-            moments = moments * _FORGETTING[:, None, None] + (row[:, :, None] * row[:, None, :])[:, None]
+            updated = moments * _FORGETTING[:, None, None] + (row[:, :, None] * row[:, None, :])[:, None]
+            moments = np.where(recall.steps[:, None, None, None] < _TRAINED_STEPS, updated, moments)
         return Recall(readings, recall.steps + 1, moments)
 
     def restart(self, recall: Recall, observations: np.ndarray, starts: np.ndarray) -> None:

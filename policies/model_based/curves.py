@@ -2,7 +2,7 @@
 
 log g is a quadratic B-spline in log load, and logit F one in the advantage. Both go on in straight lines beyond their
 knots. So g rises from 0 in an empty bus, F rises from 0 to 1, and neither is tied to a family. Money and load are in
-the corridor's own units (see `Known`), so one prior serves any currency and any demand.
+the corridor's own units (see `policies.units`), so one prior serves any currency and any demand.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from bimodal_env.knowledge import Knowledge
 from bimodal_env.model.compiler import formula
 from bimodal_env.model.objectives import OBJECTIVES
+from policies.units import load_unit, money_unit
 
 CROWDING_KNOTS = np.linspace(-2.0, 1.2, 9)  # of log load
 TASTE_KNOTS = np.linspace(-16.0, 16.0, 21)
@@ -31,18 +32,12 @@ class Known(NamedTuple):
     road: tuple[float, float, float, float]
     waiting: tuple[float, float]
     operating_cost: tuple[float, float]
-    money: float  # 1 on the paper's corridor
-    load: float  # 50 on the paper's corridor
+    money: float
+    load: float
 
     @classmethod
     def of(cls, knowledge: Knowledge) -> "Known":
-        """Each unit is the median of three public signs of scale, so that one odd value does not mislead it."""
         road, waiting, cost = knowledge.road, knowledge.waiting, knowledge.operating_cost
-        fares = max(map(abs, knowledge.fare_bounds))
-        money = _median((knowledge.bus_time + road.free_flow) / 18, knowledge.fare_move / 10, fares / 50)
-        runs = knowledge.frequency_bounds[1] * {"time": 2, "profit": 1, "social": 0.4}[knowledge.objective]
-        by_waiting = waiting.scale and (1.25 * money / waiting.scale) ** (1 / waiting.power)
-        load = _median(cost.per_run / money, by_waiting, runs and knowledge.demand / runs)
         return cls(
             OBJECTIVES.index(knowledge.objective),
             knowledge.demand,
@@ -51,13 +46,9 @@ class Known(NamedTuple):
             (road.free_flow, road.scale, road.capacity, road.power),
             (waiting.scale, waiting.power),
             (cost.per_run, cost.fixed),
-            money,
-            load,
+            money_unit(knowledge),
+            load_unit(knowledge),
         )
-
-
-def _median(*signs: float) -> float:
-    return float(np.median([sign for sign in signs if sign > 0] or [1.0]))
 
 
 def _summing_matrix() -> np.ndarray:

@@ -24,7 +24,7 @@ class Planner:
 
     def __init__(self, knowledge: Knowledge, known: Known, days: int, moves: np.ndarray) -> None:
         self._known, self._days, self._moves = known, days, moves
-        self._bounds = np.array([knowledge.fare_bounds, knowledge.frequency_bounds]).T
+        self._bounds = knowledge.bounds
         self._least_frequency = 1e-3 * known.demand / known.load
         self._low, self._high = (self._point(*bound) for bound in self._bounds)
         self._free = self._high > self._low

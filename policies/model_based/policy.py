@@ -38,7 +38,7 @@ class ModelBased(Scripted):
         self._days = 0 if knowledge.days_per_step == "equilibrium" else knowledge.days_per_step
         self._steps = math.ceil(_DECISION_DAYS / self._days) if self._days else 1
         self._known = Known.of(knowledge)
-        moves = self._steps * np.array([knowledge.fare_move, knowledge.frequency_move])
+        moves = self._steps * knowledge.moves
         self._planner = Planner(knowledge, self._known, self._steps * self._days, moves)
 
     @staticmethod

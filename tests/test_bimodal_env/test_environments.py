@@ -205,3 +205,17 @@ def test_rendering_shows_the_episode(capsys):
     assert (first.shape, first.dtype) == ((480, 640, 3), np.uint8)
     assert (first != picture.render()).any()
     human.close()
+
+
+def test_an_error_in_a_users_g_calls_for_a_reset():
+    factor = [1.0]
+    env = make("time", scenario=Scenario(crowding=lambda load: factor[0] * load / 50))
+    env.reset(seed=0)
+    factor[0] = np.nan
+    with pytest.raises(BimodalError, match="crowding function"):
+        env.step([1.0])
+    factor[0] = 1.0
+    with pytest.raises(BimodalError, match="Call reset"):
+        env.step([1.0])
+    env.reset()
+    assert env.step([1.0])[4]["day"] == 30

@@ -161,3 +161,16 @@ def test_every_hidden_parameter_changes_a_trajectory(before, after):
         return env.step([-0.8])[4]["ridership"]
 
     assert abs(ridership(before) - ridership(after)) > 0.01
+
+
+def test_replace_changes_only_what_it_names():
+    scenario = scenario_set("shifted")[1].replace(road={"capacity": 1000}, bounds={"profit": {"fare": [0, 9]}})
+    changed = scenario.replace(road={"power": 2}, crowding={"seats": 10}, bounds={"profit": {"frequency": [5, 6]}})
+    assert (changed.road.capacity, changed.road.power, changed.bounds.profit.fare) == (1000, 2, (0, 9))
+    assert (changed.crowding.scale, changed.crowding.seats) == (scenario.crowding.scale, 10)
+    assert scenario.replace(crowding={"family": "power"}).crowding == Scenario().crowding
+
+
+@pytest.mark.parametrize("name", ["shifted", "drift"])
+def test_a_dump_keeps_the_hidden_values(name):
+    assert Scenario(**scenario_set(name)[0].model_dump()) == scenario_set(name)[0]

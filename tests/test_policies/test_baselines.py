@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from bimodal_env import Knowledge, optimum
+from bimodal_env import Knowledge, Scenario, optimum
 from policies import tuned
 from policies.feedback import best_ridership
 from training import compare, run, tuning
@@ -47,3 +47,8 @@ def test_tuning_meets_train_and_validation_alone(tmp_path, monkeypatch):
         }
     ours, theirs = (json.loads((folder / "prior.json").read_text()) for folder in (tmp_path, tuned.FILE.parent))
     np.testing.assert_allclose(ours["taste"][0]["cov"], theirs["taste"][0]["cov"], atol=1e-4)
+
+
+def test_best_fixed_does_not_follow_the_move_limits():
+    slow = run("best-fixed", "profit", Scenario(moves={"fare": 2, "frequency": 20}))
+    assert slow["regret"] == pytest.approx(run("best-fixed", "profit")["regret"], abs=0.01)

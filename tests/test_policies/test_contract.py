@@ -98,3 +98,20 @@ def test_every_policy_acts_on_any_corridor(scenario, objective):
 def test_a_wrong_name(name, message):
     with pytest.raises(BimodalError, match=message):
         make_policy(name, Knowledge.of("time"))
+
+
+@pytest.mark.parametrize("observation", [[-0.4, -0.4, 0.1, 1], [0.4, 0.4, np.nan, 1], [7000, 7000, 5, 200], [0.4] * 8])
+def test_observations_that_are_not_the_environments_own_are_refused(observation):
+    with pytest.raises(BimodalError, match="environment's own"):
+        make_policy("ppo", Knowledge.of("time")).predict(observation)
+
+
+def test_dropping_the_state_gets_a_warning():
+    policy = make_policy("testo", Knowledge.of("time"))
+    with pytest.warns(UserWarning, match="has a memory"):
+        [policy.predict([0.4, 0.4, 0.1, 1]) for _ in range(36)]
+
+
+def test_a_policy_cannot_write_to_the_network():
+    with pytest.raises(ValueError, match="read-only"):
+        gymnasium.make(NETWORK_IDS["time"]).unwrapped.knowledge.demand[0] = 1

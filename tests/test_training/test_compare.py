@@ -1,13 +1,12 @@
 import csv
 import json
-import shutil
 
 import gymnasium
 import numpy as np
 import pytest
 from scipy import stats
 
-from bimodal_env import BimodalError, Scenario
+from bimodal_env import BimodalError, Knowledge, Scenario
 from policies import make_policy
 from support import FIXTURES, IDS
 from training import compare, load_results
@@ -114,10 +113,16 @@ def test_the_maps_move_one_factor_at_a_time(scenario):
 
 
 def test_a_folder_of_runs_is_one_row_with_several_seeds(tmp_path):
-    for name in "ab":
-        shutil.copytree(FIXTURES / "run-1", tmp_path / name)
-    (row,) = compare(None, "test", [tmp_path], episodes=3)
-    assert (row["objective"], len(row["final_regret_by_seed"])) == ("time", 2)
+    for seed in (0, 1):
+        agent = make_policy(FIXTURES / "run-1", Knowledge.of("time"))
+        agent.metadata["training"]["seed"] = seed
+        agent.save(tmp_path / str(seed) / "agent.npz")
+    (row,) = compare(None, "test", tmp_path, episodes=3)
+    assert (row["objective"], row["training_seeds"]) == ("time", [0, 1])
+    agent.metadata["training"] |= {"seed": 2, "algo": "sac"}
+    agent.save(tmp_path / "2" / "agent.npz")
+    with pytest.raises(BimodalError, match="not one recipe"):
+        compare(None, "test", tmp_path, episodes=3)
 
 
 def test_the_default_comparison_leaves_out_an_agent_that_does_not_fit():

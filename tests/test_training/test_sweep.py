@@ -143,3 +143,21 @@ def test_a_stored_sweep_of_format_1_opens(tmp_path):
 def test_the_committed_sweeps_tune_on_nothing_but_train(file):
     plan = SweepFile.read(file)
     assert plan.training is None or plan.training.scenario == "train"
+
+
+def test_nor_is_another_sweeps(home):
+    (home / "out").mkdir()
+    (home / "out" / "sweep.json").write_text('{"format": 1, "file": "other.toml"}')
+    with pytest.raises(BimodalError, match="already holds files"):
+        run(home, 'policies = "hold"')
+
+
+def test_a_policy_imports_from_beside_the_sweep_file(home):
+    (home / "beside.py").write_text("from own import slow")
+    assert not run(home, 'objectives = "time"\nscenarios = "paper"\npolicies = "beside:slow"')[0]["failed"]
+
+
+def test_agents_that_would_not_fit_are_not_trained(home):
+    (home / "mine.toml").write_text("demand = 25000")
+    with pytest.raises(BimodalError, match="does not fit mine"):
+        run(home, 'scenarios = "mine.toml"\n[training]')

@@ -152,10 +152,11 @@ def test_ppo_learns_to_beat_hold(tmp_path, objective, where):
 def test_a_run_is_never_overwritten_unasked(tmp_path):
     start = functools.partial(train, "time", tmp_path, scenario="paper", steps=144, settings=SMALL)
     start()
-    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "checkpoints" / "notes.txt").write_text("mine")
     agent = (tmp_path / "agent.npz").read_bytes()
     for arguments, message in (
         ({}, "--resume to go on with its run, or --overwrite"),
+        ({"resume": True, "scenario": "validation"}, "has scenario paper, not validation"),
         ({"resume": True, "seed": 1}, "has seed 0, not 1"),
         ({"overwrite": True, "settings": {"gama": 0.9}}, "Did you mean 'gamma'"),
         ({"overwrite": True, "settings": {"gamma": "high"}}, "gamma"),
@@ -166,7 +167,7 @@ def test_a_run_is_never_overwritten_unasked(tmp_path):
     assert (tmp_path / "agent.npz").read_bytes() == agent
     start(overwrite=True, seed=1)
     assert (tmp_path / "agent.npz").read_bytes() != agent
-    assert (tmp_path / "notes.txt").read_text() == "mine"
+    assert (tmp_path / "checkpoints" / "notes.txt").read_text() == "mine"
 
 
 @pytest.mark.parametrize(
@@ -218,3 +219,14 @@ def test_the_shipped_agents(objective, ratio):
     _, agent = compare(objective, "validation", ["best-fixed", "ppo"])
     assert agent["final_regret"] == pytest.approx(training["validation_final_regret"], rel=1e-3)
     assert agent["relative_regret"] < ratio
+
+
+def test_divergence_is_named(tmp_path):
+    with pytest.raises(BimodalError, match="lower learning_rate"):
+        train("time", tmp_path, scenario="paper", steps=1000, settings=SMALL | {"learning_rate": 1e6})
+
+
+@pytest.mark.parametrize("objective", IDS)
+def test_the_shipped_agents_hold_up_in_a_long_episode(objective):
+    short, long = (compare(objective, "validation", "ppo", episodes=32, periods=n)[0] for n in (36, 200))
+    assert long["final_regret"] < 2 * short["final_regret"]

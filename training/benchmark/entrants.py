@@ -25,15 +25,16 @@ PolicySource = str | os.PathLike[str] | Callable[[Any], Any]
 
 
 class UserFactory(NamedTuple):
-    """`module:factory`. A module in the working folder travels as its text."""
+    """`module:factory`. A module in the user's folder travels as its text."""
 
     module: str
     attribute: str
     text: str | None
+    home: str  # the folder that it, and whatever it imports, is looked for in
 
     def load(self) -> Callable[[Any], Any]:
-        if os.getcwd() not in sys.path:
-            sys.path.append(os.getcwd())  # last, so that it shadows nothing
+        if self.home not in sys.path:
+            sys.path.append(self.home)  # last, so that it shadows nothing
         module = importlib.import_module(self.module) if self.text is None else self._execute(self.text)
         if not callable(factory := getattr(module, self.attribute, None)):
             raise BimodalError(f"{self.module} has no function {self.attribute}. Define {self.attribute}(knowledge).")
@@ -41,10 +42,10 @@ class UserFactory(NamedTuple):
 
     def _execute(self, text: str) -> types.ModuleType:
         """Afresh for each batch, and under another name, so that a user's own `policies/` is not taken for ours."""
-        path = Path(*self.module.split(".")).absolute()
-        is_package = not path.with_suffix(".py").exists()
+        path = Path(self.home, *self.module.split("."))
+        is_package = path.is_dir() and not path.with_suffix(".py").exists()
         root, name = types.ModuleType("_working_folder"), f"_working_folder.{self.module}"
-        root.__path__, module = [os.getcwd()], types.ModuleType(name)
+        root.__path__, module = [self.home], types.ModuleType(name)
         module.__file__ = str(path / "__init__.py" if is_package else path.with_suffix(".py"))
         module.__package__ = name if is_package else name.rpartition(".")[0]
         if is_package:
@@ -89,7 +90,8 @@ class Entrant:
             self.build(knowledge, task.scenarios[:1], 0)
 
     def digest(self) -> str:
-        content = self.source if isinstance(self.source, bytes) else repr(self.source).encode()
+        source = self.source._replace(home="") if isinstance(self.source, UserFactory) else self.source
+        content = source if isinstance(source, bytes) else repr(source).encode()
         if isinstance(self.source, UserFactory) and self.source.text is None:
             spec = importlib.util.find_spec(self.source.module)
             content += Path(spec.origin).read_bytes() if spec and spec.has_location and spec.origin else b""
@@ -109,22 +111,34 @@ def entrants_of(source: PolicySource, name: str | None = None, folder: Path = Pa
         return [Entrant(name or text.lower(), POLICIES[text.lower()].given, text.lower())]
     if text and os.path.exists(path := folder / text):
         runs = [] if (path / agent.AGENT_FILE).exists() else sorted(path.glob(f"*/{agent.AGENT_FILE}"))
-        files = runs or [agent.agent_file(path)]
-        return [Entrant.of_agent(name or text, read_bytes(file, agent.MAX_BYTES), file) for file in files]
-    if match := re.fullmatch(r"(\w+(?:[./]\w+)*?)(?:\.py)?:(\w+)", text):
-        return [Entrant(name or text, "unknown", _user_factory(match[1].replace("/", "."), match[2], folder))]
+        contents = {file: read_bytes(file, agent.MAX_BYTES) for file in runs or [agent.agent_file(path)]}
+        _check_alike(path, [agent.read_metadata(data, file) for file, data in contents.items()])
+        return [Entrant.of_agent(name or text, data, file) for file, data in contents.items()]
+    if match := re.fullmatch(r"(.+)\.py:(\w+)", text):
+        file = folder / match[1]
+        return [Entrant(name or text, "unknown", _user_factory(file.name, match[2], file.parent))]
+    if match := re.fullmatch(r"(\w+(?:\.\w+)*):(\w+)", text):
+        return [Entrant(name or text, "unknown", _user_factory(match[1], match[2], folder))]
     raise BimodalError(f"{unknown_policy(text)} Or name your own, as module:factory.")
+
+
+def _check_alike(folder: Path, agents: list[dict[str, Any]]) -> None:
+    recipes = [
+        [each["knowledge"], *map(each["training"].get, ("algo", "scenario", "noise", "settings"))] for each in agents
+    ]
+    if recipes.count(recipes[0]) < len(agents) or len({each["training"].get("seed") for each in agents}) < len(agents):
+        raise BimodalError(f"The runs in {folder} are not one recipe from different seeds. Name each run on its own.")
 
 
 def _user_factory(module: str, attribute: str, folder: Path) -> UserFactory:
     path = folder.joinpath(*module.split("."))
     for file in (path.with_suffix(".py"), path / "__init__.py"):
         if file.is_file():
-            return UserFactory(module, attribute, read_text(file, 10**7))
+            return UserFactory(module, attribute, read_text(file, 10**7), str(folder.absolute()))
     try:
         found = importlib.util.find_spec(module)
     except (ImportError, ValueError):
         found = None
     if found is None:
-        raise BimodalError(f"There is no module {module}. Put {path}.py in the working folder, or install it.")
-    return UserFactory(module, attribute, None)
+        raise BimodalError(f"There is no module {module}. Check that {path}.py is there, or install it.")
+    return UserFactory(module, attribute, None, str(folder.absolute()))

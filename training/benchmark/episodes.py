@@ -18,6 +18,14 @@ SETTLED = 0.01  # of the optimum's size
 Builder = Callable[[Any, Sequence[Scenario]], Any]
 
 
+def optimum_of(info: dict[str, Any], objective: str) -> Any:
+    return info["objective"] + as_gain(OBJECTIVES.index(objective), info["regret"])
+
+
+def is_unsettled(regret: Any, optimum: Any) -> Any:
+    return regret > SETTLED * abs(optimum)
+
+
 @dataclass(frozen=True)
 class Episodes:
     """Each array is indexed by episode, then by step, where step 0 is the start. A network's lines are averaged."""
@@ -49,7 +57,7 @@ class Episodes:
     @property
     def days_to_settle(self) -> np.ndarray:
         """The days gone by when the first setting is posted from which on regret stays small. Infinite for never."""
-        unsettled = self.regret[:, 1:] > SETTLED * np.abs(self.optimum[:, 1:])
+        unsettled = is_unsettled(self.regret, self.optimum)[:, 1:]
         steps = (unsettled * np.arange(1, unsettled.shape[1] + 1)).max(axis=1)
         return np.where(unsettled[:, -1], np.inf, self.day[np.arange(len(steps)), steps])
 
@@ -82,5 +90,8 @@ def act(policy: Any, observation: np.ndarray, state: Any, starts: np.ndarray) ->
 
 def _record(info: dict[str, np.ndarray], task: Task) -> dict[str, np.ndarray]:
     lines = {name: info[name].reshape(len(info[name]), -1).mean(axis=1) for name in ("ridership", "fare", "frequency")}
-    optimum = info["objective"] + as_gain(OBJECTIVES.index(task.objective), info["regret"])
-    return {name: info[name] for name in ("day", "regret", "realized")} | lines | {"optimum": optimum}
+    return (
+        {name: info[name] for name in ("day", "regret", "realized")}
+        | lines
+        | {"optimum": optimum_of(info, task.objective)}
+    )

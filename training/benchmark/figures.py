@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from policies.registry import POLICIES
+from policies.registry import LITERAL, POLICIES
 from training.benchmark.rows import Contest, Row
 from training.output import label, new_figure
 
 _OURS = {
-    **{"hold": "0.65", "random": "0.8", "best-fixed": "0.15", "feedback": "#17becf", "black-box": "#8c564b"},
-    **{"model-based": "#2ca02c", "ppo": "#1f5fd4"},
+    "hold": "0.65",
+    "random": "0.8",
+    "best-fixed": "0.15",
+    "feedback": "#17becf",
+    "black-box": "#8c564b",
+    "model-based": "#2ca02c",
+    "ppo": "#1f5fd4",
 }
 _SPARE = ("#9467bd", "#e377c2", "#bcbd22", "#006d77", "#7f1d1d", "#f4a6a3", "#003f88")
 _FLOOR = 0.1  # money a day. A log axis stops here, and the scores do not.
@@ -24,7 +29,7 @@ class Palette:
     def style(self, name: str) -> dict[str, Any]:
         if name in self._others:
             return {"color": _SPARE[self._others.index(name) % len(_SPARE)], "label": label(name)}
-        literal = name in ("testo", "tepm", "tesco")
+        literal = name in LITERAL
         colour = _OURS.get(name, "#d62728" if literal else "#ff8c1a")
         return {"color": colour, "label": name, "linestyle": "--" if literal else "-"}
 

@@ -28,6 +28,9 @@ class Job:
     episodes: int
     seed: int
 
+    def batches(self, size: int) -> list[range]:
+        return [range(self.episodes)[first : first + size] for first in range(0, self.episodes, size)]
+
 
 @dataclass(frozen=True)
 class Result:
@@ -54,11 +57,7 @@ def failure(error: BaseException) -> str:
 
 def evaluate(jobs: Sequence[Job], *, workers: int, batch_size: int, progress: Progress) -> list[Result]:
     """A policy that raises or returns NaN fails its own job, and no other."""
-    batches = [
-        (index, range(first, min(first + batch_size, job.episodes)))
-        for index, job in enumerate(jobs)
-        for first in range(0, job.episodes, batch_size)
-    ]
+    batches = [(index, episodes) for index, job in enumerate(jobs) for episodes in job.batches(batch_size)]
     parts: list[list[Episodes | str]] = [[] for _ in jobs]
     done, total = 0, sum(job.episodes for job in jobs)
     progress("episodes", done, total)
@@ -71,8 +70,7 @@ def evaluate(jobs: Sequence[Job], *, workers: int, batch_size: int, progress: Pr
 
 
 def evaluate_here(job: Job) -> Result:
-    batches = (range(first, min(first + BATCH_SIZE, job.episodes)) for first in range(0, job.episodes, BATCH_SIZE))
-    return _joined(job, [_play_batch(job, episodes) for episodes in batches])
+    return _joined(job, [_play_batch(job, episodes) for episodes in job.batches(BATCH_SIZE)])
 
 
 def _joined(job: Job, outcomes: list[Episodes | str]) -> Result:

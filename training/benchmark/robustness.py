@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from bimodal_env.scenarios.scenario import Scenario
 from bimodal_env.scenarios.taste import CustomTaste, NormalMixture
-from policies.model_based.curves import Known
+from policies.units import money_unit
 from training.benchmark.jobs import Job, Result
 from training.benchmark.rows import Row, contests_of
 from training.task import Task
@@ -67,7 +67,7 @@ def points_around(task: Task, knowledge: Any) -> list[Point]:
     paper, base = Scenario(), task.scenarios[0].replace(change=None)
     if isinstance(task.scenario, str):
         base = paper
-    money = Known.of(knowledge).money
+    money = money_unit(knowledge)
     factors: dict[str, tuple[Sequence[float], Callable[[float], Scenario]]] = {
         "crowding strength": ((0.1, 0.3, 1, 4, 16), lambda level: _with_crowding(base, level)),
         "taste shift": ([money * step for step in (-10, -5, 0, 5, 10)], lambda level: _with_taste(base, shift=level)),

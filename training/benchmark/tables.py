@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from policies.registry import LITERAL
 from training.benchmark.rows import REFERENCE, Row
 
 HEADINGS = (
@@ -43,7 +44,7 @@ def tables_of(rows: Sequence[Row]) -> Iterator[Table]:
         notes += [
             f"{name} waits for the counts to settle, and noisy counts never do."
             for name in finished
-            if noise and name in ("testo", "tepm", "tesco")
+            if noise and name in LITERAL
         ]
         title = f"{objective}, {where}, noise {noise:g}, {members[0]['episodes']} episodes"
         yield Table(title, [_cells(row, base) for row in members], notes)
@@ -61,7 +62,7 @@ def _cells(row: Row, base: str) -> list[str]:
         row["policy"],
         row["given"],
         money(row["final_regret"]),
-        f"{money(row['final_regret_low'])} to {money(row['final_regret_high'])}",
+        f"{money(row['final_regret_low'])} to {money(row['final_regret_high'])}" if row["episodes"] > 1 else "",
         money(row["final_regret_iqm"]),
         money(row["final_regret_worst"]),
         "" if relative is None else f"{relative:,.1f}" if relative >= 10 else f"{relative:#.2g}",

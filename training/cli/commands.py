@@ -25,6 +25,11 @@ def _show(result: Any, json: bool, as_text: Any, out: Path | None = None) -> Non
         printing.note(f"Wrote {out}")
 
 
+def _exit_if_all_failed(rows: list[dict[str, Any]]) -> None:
+    if all(row["failed"] for row in rows):
+        raise Exit(1)
+
+
 def _with_pairs(network: Any, result: dict[str, Any]) -> dict[str, Any]:
     return result if network is None else {"origin": network.pairs[:, 0], "destination": network.pairs[:, 1], **result}
 
@@ -131,6 +136,7 @@ def compare(
     _show(rows, json, printing.print_comparison, out and out / "report.html")
     if policies is None and network is None and all(row["policy"] != "ppo" for row in rows):
         printing.note("ppo is left out: it was trained for the paper's public values and 30-day steps.")
+    _exit_if_all_failed(rows)
 
 
 @app.command()
@@ -193,6 +199,7 @@ def sweep(
     with printing.progress_bars() as progress:
         rows = training.sweep(file, out, scheduler=scheduler, workers=workers, overwrite=overwrite, progress=progress)
     _show(rows, json, printing.print_comparison, (out or default_folder(file)) / "report.html")
+    _exit_if_all_failed(rows)
 
 
 @app.command()

@@ -18,7 +18,17 @@ from training.learning.settings import Settings
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "recurrent-ppo": RecurrentPPO}
 # Set from our own settings, or at odds with the exported actor and the checkpoints.
-_RESERVED = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "use_sde", "optimize_memory_usage"}
+_RESERVED = {
+    "policy",
+    "env",
+    "policy_kwargs",
+    "seed",
+    "device",
+    "tensorboard_log",
+    "use_sde",
+    "verbose",
+    "optimize_memory_usage",
+}
 
 
 def build_model(algo: str, env: Remembering, settings: Settings, seed: int) -> Any:
@@ -54,9 +64,7 @@ def _check_value(key: str, value: Any, default: Any) -> None:
         if not isinstance(value, bool):
             raise BimodalError(f"{key} must be true or false, not {value!r}.")
     elif isinstance(default, int):
-        whole_number(
-            key, value, -1 if key == "gradient_steps" else 0 if key in ("learning_starts", "verbose") else 1, 10**8
-        )
+        whole_number(key, value, -1 if key == "gradient_steps" else 0 if key == "learning_starts" else 1, 10**8)
     elif isinstance(default, float) or (
         default is None and value is not None and key in ("target_kl", "clip_range_vf")
     ):

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
+from bimodal_env.errors import BimodalError
 from bimodal_env.files import write_atomically
 from policies.learned.agent import AGENT_FILE
 from training.benchmark.episodes import play
@@ -37,9 +38,10 @@ class Learner:
         self._origin: dict[str, Any] = {"algo": algo, "scenario": task.scenario_name, "noise": task.noise, "seed": seed}
         self._origin["settings"] = settings.flat()
         rollout = settings.num_envs * (getattr(self.model, "n_steps", None) or task.periods or 1)
-        rollouts = math.ceil(settings.steps / rollout)
-        stretches = min(settings.checkpoints, rollouts)
-        self._taught = int(settings.imitation * stretches)  # the stretches of imitation, which come first
+        stages = 2 if settings.imitation else 1
+        rollouts = max(math.ceil(settings.steps / rollout), stages)
+        stretches = max(min(settings.checkpoints, rollouts), stages)
+        self._taught = max(int(settings.imitation * stretches), stages - 1)  # the stretches of imitation come first
         self._ends = [rollout * (rollouts * (index + 1) // stretches) for index in range(stretches)]
 
     def run(self, folder: Path, progress: Progress) -> dict[str, float]:
@@ -52,7 +54,12 @@ class Learner:
             for stretch in range(len(curve), len(self._ends)):
                 progress("training", self.model.num_timesteps, self._ends[-1])
                 started = time.perf_counter()
-                self._learn(stretch, progress)
+                try:
+                    self._learn(stretch, progress)
+                except ValueError as error:
+                    if all(parameter.abs().max() < 1e4 for parameter in self.model.policy.parameters()):
+                        raise
+                    raise BimodalError("Training has diverged. Start again with a lower learning_rate.") from error
                 rivals = [each["final_regret"] for each in self._eligible(curve, stretch)]
                 point = self._validate(folder, min(rivals, default=math.inf))
                 seconds = (curve[-1]["seconds"] if curve else 0) + time.perf_counter() - started

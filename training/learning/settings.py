@@ -60,6 +60,8 @@ def settings_for(algo: str, objective: str, on_network: bool, overrides: Mapping
     if algo == "ppo" and type(values["steps"]) is int and not overrides.keys() & {"num_envs", "n_steps", "batch_size"}:
         while values["num_envs"] > 8 and values["steps"] < _LEAST_ROLLOUTS * values["num_envs"] * values["n_steps"]:
             values |= {"num_envs": values["num_envs"] // 2, "batch_size": max(values["batch_size"] // 2, 96)}
+    if "learning_starts" in values.keys() - overrides.keys() and type(values["steps"]) is int:
+        values["learning_starts"] = min(values["learning_starts"], values["steps"] // 4)
     ours = {key: values.pop(key) for key in Settings.model_fields if key != "sb3"}
     settings = Settings(**ours, sb3=values)
     if settings.informed_critic and algo != "ppo":

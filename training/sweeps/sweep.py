@@ -3,13 +3,15 @@
 import contextlib
 import functools
 import inspect
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from bimodal_env.errors import BimodalError, choose
-from bimodal_env.files import write_atomically
+from bimodal_env.files import check_format, write_atomically
+from bimodal_env.knowledge import Knowledge
 from bimodal_env.network.network import Network
 from bimodal_env.registration import CORRIDOR_IDS, NETWORK_IDS
 from bimodal_env.scenarios.sets import SETS
@@ -28,7 +30,7 @@ from training.sweeps.file import SweepFile
 from training.task import Task
 from training.training_run import require_extra
 
-_MARK = "sweep.json"  # tells a sweep's folder, which a rerun may go on in, from any other
+_MARK = "sweep.json"  # tells this sweep's folder, which a rerun may go on in, from any other
 
 
 def sweep(
@@ -48,7 +50,7 @@ def sweep(
     path = Path(file)
     plan, workers = SweepFile.read(path), worker_count(workers)
     out = default_folder(path) if out is None else out
-    folder = checked_folder(out, overwrite or os.path.exists(Path(out, _MARK)))
+    folder = checked_folder(out, overwrite or _is_own(Path(out), path))
     try:
         tasks, trainings = _expand(plan, path.parent)
         entrants = gather(plan.policies, folder=path.parent) if plan.policies else []
@@ -84,6 +86,17 @@ def sweep(
     agents = [str(cell.path(Path()) / AGENT_FILE) for cell in trainings]
     write_report(folder, plan.model_dump() | {"agents": agents}, contests, rows, [], progress)
     return rows
+
+
+def _is_own(folder: Path, file: Path) -> bool:
+    try:
+        mark = json.loads((folder / _MARK).read_bytes())
+        if mark["file"] != file.name:
+            return False
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+    check_format(mark.get("format"), FORMAT, folder / _MARK)
+    return True
 
 
 def default_folder(file: Path) -> Path:
@@ -132,6 +145,14 @@ def _expand(plan: SweepFile, home: Path) -> tuple[list[Task], list[TrainingCell]
         for algo in dict.fromkeys(map(algorithm_name, training.algorithms))
         for seed in dict.fromkeys(training.seeds)
     ]
+    for cell in {cell.task.objective: cell for cell in trainings}.values():
+        trained_for = Knowledge.of(cell.task.objective, cell.task.scenario)
+        for task in tasks:
+            if task.objective == cell.task.objective and Knowledge.of(task.objective, task.scenario) != trained_for:
+                raise BimodalError(
+                    f"An agent trained on {training.scenario} does not fit {task.scenario_name}, whose public values "
+                    "differ. Give that scenario a sweep of its own, and train on it."
+                )
     return tasks, trainings
 
 
