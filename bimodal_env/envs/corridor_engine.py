@@ -1,6 +1,7 @@
 """A batch of corridor episodes."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,8 @@ class CorridorEngine(Engine):
         self._rows = np.zeros(size, np.intp)
         self._states = np.zeros(size, transition.STATE)
         self._block = np.zeros(1, BLOCK)
-        self._days = rules.days
+        self._days, self._action_shape = rules.days, self.action_space.shape
+        self._action = np.zeros((1, *self._action_shape))
         self._constants = (OBJECTIVES.index(self.objective), rules.noise, rules.reward == "realized")
 
     @functools.cached_property
@@ -71,11 +73,23 @@ class CorridorEngine(Engine):
 
     def step_alone(self, action: Any) -> tuple[np.ndarray, float, dict[str, Any]]:
         # The same as the batched step, less the small arrays that would take most of its time.
-        observations, results = self._run(self.everyone, self.checked(action, self.action_space.shape), self._days)
+        plain = type(action) is np.ndarray and action.shape == self._action_shape and action.dtype.kind == "f"
+        if plain and self.started and math.isfinite(sum(action.tolist())):
+            self._action[0] = action
+        else:
+            self._action[:] = self.checked(action, self._action_shape)
+        observations, results = self._run(self.everyone, self._action, self._days)
         self.steps[0] += 1
-        reward, *values = results.ravel().tolist()
-        info = dict(zip(transition.INFO_KEYS, values, strict=True))
-        info["day"] = int(info["day"])
+        reward, ridership, fare, frequency, day, objective, regret, realized = results.ravel().tolist()
+        info = {
+            "ridership": ridership,
+            "fare": fare,
+            "frequency": frequency,
+            "day": int(day),
+            "objective": objective,
+            "regret": regret,
+            "realized": realized,
+        }
         return observations[0], reward, info
 
     def _run(self, members: np.ndarray, actions: np.ndarray, days: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """What the single and the vector environment both drive: a batch of episodes, with no notion of autoreset."""
 
-import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -118,7 +117,7 @@ class Engine:
             raise BimodalError(f"The action must be numbers in shape {shape}, not {actions!r:.60}.") from None
         if array.shape != shape:
             raise BimodalError(f"The action has shape {array.shape}. Give it shape {shape}.")
-        if not (all(map(math.isfinite, array.flat)) if array.size < 8 else np.isfinite(array).all()):
+        if not np.isfinite(array).all():
             raise BimodalError("The action holds NaN or infinity. Give finite numbers, from -1 to 1.")
         return array.reshape(self.size, -1)
 
