@@ -32,10 +32,10 @@ def procedure(name, objective, network):
 
 
 def step_cost(network):
-    """Seconds for a 30-day step, and the bytes that an environment holds plus the most that a step takes."""
+    """Mean seconds for a 30-day step, and the bytes that an environment holds plus the most that a step takes."""
     env = Task("profit", noise=0.04, periods=None, network=network).make()
     env.reset(seed=0), env.action_space.seed(0)
-    seconds = np.median(timeit.repeat(lambda: env.step(0.2 * env.action_space.sample()), number=1, repeat=40))
+    seconds = timeit.timeit(lambda: env.step(0.2 * env.action_space.sample()), number=72) / 72
     tracemalloc.start()
     env.step(env.action_space.sample())
     peak = tracemalloc.get_traced_memory()[1]

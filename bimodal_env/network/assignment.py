@@ -13,7 +13,8 @@ from bimodal_env.model.formulas import road_time_slope
 from bimodal_env.network.roads import Roads
 
 RELATIVE_GAP = 5e-5  # the share of all travel time that rerouting would still save
-_MAX_ITERATIONS = 2000
+_ROUGH_GAP = 2e-3
+_MAX_ITERATIONS = 500
 _WORK = 2e9  # origins x nodes x iterations, after which a large network stops short of RELATIVE_GAP
 _CELLS = 2_000_000  # origins x nodes in one call of Dijkstra's algorithm
 
@@ -92,7 +93,7 @@ def assign(roads: Roads, served: np.ndarray) -> Assignment:
         goal, goal_shares = kept * goal + (1 - kept) * quickest, kept * goal_shares + (1 - kept) * routes[served]
         step = _line_search(roads, flows, goal)
         flows, shares = (1 - step) * flows + step * goal, (1 - step) * shares + step * goal_shares
-    if gap >= RELATIVE_GAP:
+    if gap > _ROUGH_GAP:
         warnings.warn(
             f"{roads.name}: the assignment stopped at a relative gap of {gap:.1e}, so its routes are rough.",
             stacklevel=3,

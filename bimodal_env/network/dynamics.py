@@ -10,9 +10,18 @@ from bimodal_env.model.compiler import kernel, routine
 from bimodal_env.network.costs import Layout, Traffic, add_to_lines, add_to_links, loads, slopes, traffic
 
 _TOLERANCE = 1e-11  # on Delta, relative to the costs in it
-_ITERATIONS = 150
 _KRYLOV = 40
-_ATTEMPTS = ((0.0, 1e100), (0.0, 10.0), (0.0, 1e4), (1.0, 1e100), (10.0, 1e4), (100.0, 1e100))  # damping and reach
+# Iterations, damping, and the reach beyond which a residual is cut off.
+_ATTEMPTS = (
+    (25, 0.0, 1e100),
+    (25, 2.0, 1e100),
+    (150, 0.0, 1e100),
+    (150, 0.0, 10.0),
+    (150, 0.0, 1e4),
+    (150, 1.0, 1e100),
+    (150, 10.0, 1e4),
+    (150, 100.0, 1e100),
+)
 
 
 class Linearised(NamedTuple):
@@ -86,9 +95,9 @@ def settle(
     fail, it goes on more timidly, which comes closer to following the days.
     """
     advantage, last = np.zeros(len(fare)), np.zeros(len(fare))
-    for damping, reach in _ATTEMPTS:
+    for iterations, damping, reach in _ATTEMPTS:
         limits = np.full(len(fare), money)
-        for _ in range(_ITERATIONS):
+        for _ in range(iterations):
             riders = choosing(block, custom, layout, advantage)
             state = traffic(layout, riders, frequency)
             residual = advantages(block, custom, layout, state, fare) - advantage
@@ -100,6 +109,7 @@ def settle(
                 most = reach * max(limits[i], money) * _diagonal(layout, slope, i)
                 residual[i] = min(max(residual[i], -most), most)
             step = solve(layout, slope, residual, damping * min(1.0, 100 * error), np.bool_(False), min(1e-3, error))
+            _follow_the_days(layout, slope, residual, step, money)
             _take_step(advantage, step, last, limits)
     return riders, advantage, False
 
@@ -121,6 +131,15 @@ def _error(
             return np.inf
         worst = max(worst, abs(residual[i]) / size)
     return worst
+
+
+@kernel
+def _follow_the_days(layout: Layout, slope: Linearised, residual: np.ndarray, step: np.ndarray, money: float) -> None:
+    """Where more riders speed a line's bus up more than its cars, Newton's step can lead away from the equilibrium."""
+    for i in range(len(step)):
+        plain = residual[i] / _diagonal(layout, slope, i)
+        if plain * step[i] < 0.0 and abs(plain) > 0.2 * money:
+            step[i] = plain
 
 
 @kernel

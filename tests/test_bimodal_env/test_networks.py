@@ -55,6 +55,12 @@ def test_one_line_is_counted_as_the_corridor_is(tmp_path):
     np.testing.assert_allclose(*(env.step([0.3, 0.2])[0] for env in envs), rtol=1e-9)
 
 
+def test_the_equilibrium_is_found_where_a_bus_gains_more_than_cars_from_its_riders():
+    envs = gymnasium.make_vec(NETWORK_IDS["profit"], 40, network=Network("grid-6", bus_slowdown=1.3), days_per_step=1)
+    before = envs.reset(seed=0)[1]["ridership"]
+    np.testing.assert_allclose(envs.step(np.zeros(envs.action_space.shape))[4]["ridership"], before, atol=1e-7)
+
+
 def test_a_line_feels_the_others():
     env = gymnasium.make(NETWORK_IDS["profit"], days_per_step="equilibrium")
     before = env.reset(options={"fare": 8})[1]["ridership"]
