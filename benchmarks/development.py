@@ -52,8 +52,9 @@ def changing(size: int = 64) -> tuple[Scenario, ...]:
 
 def main(policies: str) -> None:
     for name, scenarios in (("unlike shapes", unlike_shapes()), ("changing", changing())):
-        for row in compare(None, scenarios, f"best-fixed,{policies}", batch_size=len(scenarios)):
-            print(f"{name}, {row['objective']}, {row['policy']}: final regret {row['final_regret']:,.1f}", flush=True)
+        for objective in ("time", "profit", "social"):
+            for row in compare(objective, scenarios, f"best-fixed,{policies}", batch_size=len(scenarios), workers=None):
+                print(f"{name}, {objective}, {row['policy']}: final regret {row['final_regret']:,.1f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def compare(
 
     jobs = [Job(task, each, episode_count(episodes, task), seed) for task, each in match_up(tasks, gather(policies))]
     mapped = [task for task in tasks if folder and not roads and any(job.task is task for job in jobs)]
-    points = [point for task in mapped for point in robustness.points_around(task, task.make().knowledge)]
+    points = [point for task in mapped for point in robustness.points_around(task)]
     results = evaluate(
         jobs + robustness.map_jobs(points, jobs), workers=workers, batch_size=batch_size, progress=progress
     )
@@ -91,7 +91,7 @@ def match_up(tasks: Sequence[Task], entrants: Sequence[Entrant] | None) -> list[
     """Each entrant on each task that it fits. One that was asked for must fit at least one."""
     pairs, misfits = [], dict[Entrant, BimodalError]()
     for task in tasks:
-        knowledge = task.make().knowledge
+        knowledge = task.knowledge
         defaults = [entrants_of(name)[0] for name in names_for(task.objective, task.network is not None)]
         for entrant in defaults if entrants is None else entrants:
             try:

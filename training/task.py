@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode
 
 from bimodal_env.envs.engine import Rules
 from bimodal_env.errors import BimodalError, choose
-from bimodal_env.knowledge import StepLength
+from bimodal_env.knowledge import Knowledge, StepLength
 from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.network.network import Network, NetworkSource, load_network
 from bimodal_env.registration import CORRIDOR_IDS, NETWORK_IDS
@@ -63,6 +63,13 @@ class Task:
     @property
     def scenarios(self) -> tuple[Scenario, ...]:
         return load_scenarios(self.scenario)
+
+    @property
+    def knowledge(self) -> Any:
+        """Without building a corridor's environment, which would solve for its optima."""
+        return (
+            self.make().knowledge if self.network else Knowledge.of(self.objective, self.scenario, self.days_per_step)
+        )
 
     def arguments(self) -> dict[str, Any]:
         names = ["scenario", "noise", "days_per_step", "periods"] + ([] if self.network is None else ["network"])

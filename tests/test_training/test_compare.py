@@ -101,9 +101,7 @@ def test_a_failing_policy_loses_its_row_alone_and_text_stays_text(tmp_path):
 @pytest.mark.parametrize("scenario", [Scenario(), Scenario(crowding=lambda load: load / 40, taste=stats.norm(1, 3))])
 def test_the_maps_move_one_factor_at_a_time(scenario):
     task = Task("time", scenario)
-    moved = {
-        (point.factor, point.level): point.task.scenarios[0] for point in points_around(task, task.make().knowledge)
-    }
+    moved = {(point.factor, point.level): point.task.scenarios[0] for point in points_around(task)}
     shares = np.array([0.2, 0.7])
     assert moved["crowding strength", 4].crowding.cost(900, 20) == pytest.approx(4 * scenario.crowding.cost(900, 20))
     assert moved["taste shift", 5].taste.ppf(shares) == pytest.approx(scenario.taste.ppf(shares) + 5)

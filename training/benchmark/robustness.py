@@ -62,12 +62,12 @@ class Point(NamedTuple):
     task: Task
 
 
-def points_around(task: Task, knowledge: Any) -> list[Point]:
+def points_around(task: Task) -> list[Point]:
     """The base is the task's scenario, or for a set the paper's g, f and delta. The outer levels lie beyond `train`."""
     paper, base = Scenario(), task.scenarios[0].replace(change=None)
     if isinstance(task.scenario, str):
         base = paper
-    money = money_unit(knowledge)
+    money = money_unit(task.knowledge)
     factors: dict[str, tuple[Sequence[float], Callable[[float], Scenario]]] = {
         "crowding strength": ((0.1, 0.3, 1, 4, 16), lambda level: _with_crowding(base, level)),
         "taste shift": ([money * step for step in (-10, -5, 0, 5, 10)], lambda level: _with_taste(base, shift=level)),
