@@ -13,7 +13,7 @@ import numpy as np
 
 from bimodal_env import Network
 from policies import make_policy
-from training.task import Task
+from training.evaluation.task import Task
 
 SEEDS = 10
 

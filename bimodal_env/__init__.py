@@ -1,10 +1,10 @@
 """Gymnasium environments in which an operator sets bus fares and frequencies. Importing this registers their ids."""
 
 from bimodal_env.analysis import equilibrium, optimum
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.envs.ids import register_all as _register_all
 from bimodal_env.errors import BimodalError
-from bimodal_env.knowledge import Knowledge
 from bimodal_env.network.network import Network
-from bimodal_env.registration import register_all as _register_all
 from bimodal_env.scenarios.scenario import Scenario
 from bimodal_env.scenarios.sets import scenario_set
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bimodal_env.corridor.corridors import Corridors
+from bimodal_env.corridor.oracle import Optimum
+from bimodal_env.corridor.pool import load_pool
 from bimodal_env.errors import BimodalError, choose
-from bimodal_env.model import formulas
-from bimodal_env.model.corridors import Corridors
+from bimodal_env.model import costs as formulas
 from bimodal_env.model.objectives import OBJECTIVES
-from bimodal_env.model.oracle import Optimum
-from bimodal_env.model.pool import load_pool
 from bimodal_env.network.network import NetworkSource, load_network
 from bimodal_env.network.pool import load_network_pool
 from bimodal_env.scenarios.scenario import Scenario

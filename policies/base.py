@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bimodal_env.corridor.knowledge import Controls, Reading
 from bimodal_env.errors import BimodalError
-from bimodal_env.knowledge import Controls, Reading
-from bimodal_env.model.streams import MAX_COUNT
+from bimodal_env.numerics.streams import MAX_COUNT
 
 _SUSPICIOUS_CALLS = 30  # in a row without a state
 
@@ -62,7 +62,7 @@ class Policy:
 
 
 @dataclass
-class Progress:
+class ScriptState:
     """Where a scripted policy stands in one episode. Its `state` is a list of these."""
 
     slot: int  # the episode's place in the batch
@@ -81,10 +81,10 @@ class Progress:
 class Scripted(Policy):
     """A policy whose script yields the setting to head for and is sent the next reading. It holds what that returns."""
 
-    def _script(self, reading: Reading, progress: Progress) -> Script:
+    def _script(self, reading: Reading, progress: ScriptState) -> Script:
         raise NotImplementedError
 
-    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, list[Progress]]:
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, list[ScriptState]]:
         readings = self.knowledge.read(observations)
         state = [None] * len(observations) if state is None else list(state)
         check_batch(len(state), len(observations))
@@ -92,7 +92,7 @@ class Scripted(Policy):
         for slot, reading in enumerate(map(Reading, *columns)):
             try:
                 if starts[slot]:
-                    progress = state[slot] = Progress(slot)
+                    progress = state[slot] = ScriptState(slot)
                     progress.script = self._script(reading, progress)
                     progress.setting = next(progress.script)
                 elif not state[slot].stopped:

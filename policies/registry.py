@@ -3,16 +3,16 @@
 import os
 from typing import Any, NamedTuple
 
+from bimodal_env.corridor.knowledge import Controls, Knowledge
 from bimodal_env.errors import BimodalError, suggest
-from bimodal_env.knowledge import Controls, Knowledge
 from bimodal_env.model.objectives import OBJECTIVES
 from policies.base import Policy, check_knowledge
+from policies.baselines.simple import Hold, Random
+from policies.baselines.tuned import build_tuned, stored_parameters
 from policies.learned.agent import Agent
 from policies.model_based.policy import ModelBased
 from policies.paper.appendices import AppendixProcedure, SimultaneousPerturbation
 from policies.paper.procedures import TEPM, TESCO, TESTO
-from policies.simple import Hold, Random
-from policies.tuned import build_tuned, stored_parameters
 
 
 class Entry(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bimodal_env.corridor.knowledge import Controls, Reading
 from bimodal_env.errors import real_number, whole_number
-from bimodal_env.knowledge import Controls, Reading
-from policies.base import Progress, Setting
+from policies.base import ScriptState, Setting
 
 _ARRIVED = 1e-6  # of a move limit: a float32 action misses its target by up to 6e-8 of it
 
@@ -36,8 +36,8 @@ class Patience:
 class Trials:
     """The trials of one episode."""
 
-    def __init__(self, knowledge: Controls, patience: Patience, reading: Reading, progress: Progress) -> None:
-        self._knowledge, self._patience, self._progress = knowledge, patience, progress
+    def __init__(self, knowledge: Controls, patience: Patience, reading: Reading, state: ScriptState) -> None:
+        self._knowledge, self._patience, self._progress = knowledge, patience, state
         self.latest = reading
 
     def run(self, fare: Any, frequency: Any) -> Generator[Setting, Reading, Reading]:

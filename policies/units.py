@@ -5,7 +5,7 @@ Each is the median of three public signs of scale, so that one odd value does no
 
 import numpy as np
 
-from bimodal_env.knowledge import Knowledge
+from bimodal_env.corridor.knowledge import Knowledge
 
 
 def money_unit(knowledge: Knowledge) -> float:

@@ -13,7 +13,7 @@ import bimodal_env
 import policies
 import training
 from support import ROOT
-from training.cli.commands import app
+from training.cli.app import app
 from training.sweeps.file import SweepFile
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

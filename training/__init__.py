@@ -7,24 +7,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from training.benchmark.report import load_results
-    from training.comparison import compare
+    from training.commands.compare import compare
+    from training.commands.reproduce import reproduce
+    from training.commands.run import run
+    from training.commands.sweep import sweep
+    from training.commands.train import train
     from training.learning.vec_env import NativeVecEnv
-    from training.reproduction import reproduce
-    from training.single_run import run
-    from training.sweeps.sweep import sweep
-    from training.training_run import train
+    from training.reports.report import load_results
 
 __all__ = ["NativeVecEnv", "compare", "load_results", "reproduce", "run", "sweep", "train"]
 
 _HOMES = {
     "NativeVecEnv": "learning.vec_env",
-    "compare": "comparison",
-    "load_results": "benchmark.report",
-    "reproduce": "reproduction",
-    "run": "single_run",
-    "sweep": "sweeps.sweep",
-    "train": "training_run",
+    "compare": "commands.compare",
+    "load_results": "reports.report",
+    "reproduce": "commands.reproduce",
+    "run": "commands.run",
+    "sweep": "commands.sweep",
+    "train": "commands.train",
 }
 
 
@@ -32,5 +32,5 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'training' has no attribute {name!r}")
     if name == "NativeVecEnv":
-        importlib.import_module("training.training_run").require_extra()
+        importlib.import_module("training.commands.train").require_extra()
     return getattr(importlib.import_module(f"training.{_HOMES[name]}"), name)

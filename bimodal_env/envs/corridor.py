@@ -2,11 +2,11 @@
 
 from gymnasium.vector import AutoresetMode
 
-from bimodal_env.envs.corridor_engine import CorridorEngine
-from bimodal_env.envs.engine import Rules
+from bimodal_env.corridor.engine import CorridorEngine
+from bimodal_env.corridor.knowledge import StepLength
 from bimodal_env.envs.single import SingleEnv
 from bimodal_env.envs.vector import NativeVectorEnv, checked_size
-from bimodal_env.knowledge import StepLength
+from bimodal_env.episodes.engine import Rules
 from bimodal_env.scenarios.sets import ScenarioSource
 
 

@@ -2,11 +2,11 @@
 
 from gymnasium.vector import AutoresetMode
 
-from bimodal_env.envs.engine import Rules
-from bimodal_env.envs.network_engine import NetworkEngine
+from bimodal_env.corridor.knowledge import StepLength
 from bimodal_env.envs.single import SingleEnv
 from bimodal_env.envs.vector import NativeVectorEnv, checked_size
-from bimodal_env.knowledge import StepLength
+from bimodal_env.episodes.engine import Rules
+from bimodal_env.network.engine import NetworkEngine
 from bimodal_env.network.network import NetworkSource, load_network
 from bimodal_env.scenarios.sets import ScenarioSource
 

@@ -5,8 +5,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from bimodal_env.envs.engine import Engine
 from bimodal_env.envs.rendering import RENDER_FPS, RENDER_MODES, Viewer, checked_render_mode
+from bimodal_env.episodes.engine import Engine
 
 
 class SingleEnv(gymnasium.Env[np.ndarray, np.ndarray]):

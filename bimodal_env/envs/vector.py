@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from bimodal_env.envs.engine import Engine, Outcome
 from bimodal_env.envs.rendering import RENDER_FPS, RENDER_MODES, Viewer, checked_render_mode
+from bimodal_env.episodes.engine import Engine, Step
 from bimodal_env.errors import BimodalError, choose, whole_number
 
 MAX_ENVS = 2_000_000
@@ -83,7 +83,7 @@ class NativeVectorEnv(VectorEnv):
         for viewer in self._viewers:
             viewer.close()
 
-    def _restart(self, mask: np.ndarray, outcome: Outcome) -> None:
+    def _restart(self, mask: np.ndarray, outcome: Step) -> None:
         """Reset the masked environments, and put their first observation and info into `outcome`."""
         members = np.flatnonzero(mask)
         fresh = self._engine.reset(members, None, None)
@@ -92,7 +92,7 @@ class NativeVectorEnv(VectorEnv):
         for key, values in fresh.info.items():
             outcome.info[key][members] = values[members]
 
-    def _record(self, outcome: Outcome, members: np.ndarray) -> None:
+    def _record(self, outcome: Step, members: np.ndarray) -> None:
         for member in members if self._viewers else ():
             self._viewers[member].record(outcome.info_of(member), self._engine.optimum(member))
 
@@ -134,7 +134,7 @@ def _masked(info: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, Any]:
     return info | {f"_{key}": mask.copy() for key in info}
 
 
-def _finals(outcome: Outcome, mask: np.ndarray) -> dict[str, Any]:
+def _finals(outcome: Step, mask: np.ndarray) -> dict[str, Any]:
     observations = np.full(len(mask), None, object)
     for member in np.flatnonzero(mask):
         observations[member] = outcome.observation[member].copy()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bimodal_env.model.compiler import formula
+from bimodal_env.numerics.compiler import formula
 
 OBJECTIVES = ("time", "profit", "social")
 TIME, PROFIT, SOCIAL = range(3)  # the same, as kernels take them

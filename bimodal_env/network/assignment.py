@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import dijkstra
 
 from bimodal_env.errors import BimodalError
-from bimodal_env.model.formulas import road_time_slope
+from bimodal_env.model.costs import road_time_slope
 from bimodal_env.network.roads import Roads
 
 RELATIVE_GAP = 5e-5  # the share of all travel time that rerouting would still save

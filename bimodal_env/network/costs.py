@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bimodal_env.model import formulas
-from bimodal_env.model.compiler import kernel
+from bimodal_env.model import costs as formulas
 from bimodal_env.model.objectives import PROFIT, profit, system_time
 from bimodal_env.network.network import Network
+from bimodal_env.numerics.compiler import kernel
 from bimodal_env.scenarios.scenario import Scenario
 
 Matrix = tuple[np.ndarray, np.ndarray, np.ndarray]  # lines by links, in compressed rows: starts, links, weights

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimodal_env.model import formulas
-from bimodal_env.model.block import LANES, update_crowding, update_share
-from bimodal_env.model.compiler import kernel, routine
+from bimodal_env.corridor.block import LANES, update_crowding, update_share
+from bimodal_env.model import costs as formulas
 from bimodal_env.network.costs import Layout, Traffic, add_to_lines, add_to_links, loads, slopes, traffic
+from bimodal_env.numerics.compiler import kernel, routine
 
 _TOLERANCE = 1e-11  # on Delta, relative to the costs in it
 _KRYLOV = 40

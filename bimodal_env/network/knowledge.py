@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from bimodal_env.corridor.knowledge import Controls, Knowledge, StepLength, frozen
 from bimodal_env.errors import BimodalError
-from bimodal_env.knowledge import Controls, Knowledge, StepLength, frozen
 from bimodal_env.network import costs
 from bimodal_env.network.network import Network
 from bimodal_env.scenarios.scenario import OperatingCost, Scenario, Waiting

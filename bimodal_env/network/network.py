@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
+from bimodal_env.corridor.knowledge import frozen
 from bimodal_env.errors import BimodalError, choose, real_number, whole_number
-from bimodal_env.knowledge import frozen
 from bimodal_env.network import builtin
 from bimodal_env.network.assignment import assign
 from bimodal_env.network.roads import Roads

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from bimodal_env.corridor.block import BLOCK, fill
+from bimodal_env.corridor.corridors import Corridors
+from bimodal_env.corridor.oracle import Optimum
 from bimodal_env.errors import BimodalError
-from bimodal_env.model.block import BLOCK, fill
-from bimodal_env.model.compiler import kernel
-from bimodal_env.model.corridors import Corridors
-from bimodal_env.model.formulas import EMPTY_TIMETABLE
+from bimodal_env.model.costs import EMPTY_TIMETABLE
 from bimodal_env.model.objectives import OBJECTIVES, as_gain
-from bimodal_env.model.oracle import Optimum
 from bimodal_env.network import costs, dynamics
 from bimodal_env.network.knowledge import NetworkKnowledge
+from bimodal_env.numerics.compiler import kernel
 
 _START_SHARES = (0.15, 0.35, 0.6, 0.85)
 

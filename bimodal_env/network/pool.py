@@ -2,9 +2,9 @@
 
 import functools
 
+from bimodal_env.corridor.oracle import Optimum
+from bimodal_env.corridor.pool import Phases, has_python_functions
 from bimodal_env.errors import BimodalError
-from bimodal_env.model.oracle import Optimum
-from bimodal_env.model.pool import Phases, has_python_functions
 from bimodal_env.network.knowledge import NetworkKnowledge
 from bimodal_env.network.network import Network
 from bimodal_env.network.oracle import best_known

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bimodal_env.model.formulas import road_time
+from bimodal_env.model.costs import road_time
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from bimodal_env.errors import BimodalError
-from bimodal_env.scenarios.crowding import Crowding, PowerCrowding, as_crowding
-from bimodal_env.scenarios.table import Exponent, NonNegative, Number, Positive, Table
-from bimodal_env.scenarios.taste import NormalMixture, Taste, as_taste
+from bimodal_env.model.crowding import Crowding, PowerCrowding, as_crowding
+from bimodal_env.model.taste import NormalMixture, Taste, as_taste
+from bimodal_env.parameters import Exponent, NonNegative, Number, Parameters, Positive
 
 FORMAT = 1
 
@@ -26,28 +26,28 @@ Fares = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 Frequencies = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_ordered)]
 
 
-class Road(Table):
+class Road(Parameters):
     free_flow: NonNegative = 8.0
     scale: NonNegative = 8e-3
     capacity: Annotated[Positive, Field(ge=1e-3)] = 2400.0
     power: Exponent = 4.0
 
 
-class Waiting(Table):
+class Waiting(Parameters):
     scale: NonNegative = 5e-4
     power: Exponent = 2.0
 
 
-class OperatingCost(Table):
+class OperatingCost(Parameters):
     per_run: NonNegative = 50.0
     fixed: NonNegative = 30000.0
 
 
-class TimeBounds(Table):
+class TimeBounds(Parameters):
     fare: Fares = (-30.0, 50.0)
 
 
-class ProfitBounds(Table):
+class ProfitBounds(Parameters):
     fare: Fares = (0.0, 50.0)
     frequency: Frequencies = (1.0, 400.0)
 
@@ -56,27 +56,27 @@ class SocialBounds(TimeBounds):
     frequency: Frequencies = (1.0, 1000.0)
 
 
-class Bounds(Table):
+class Bounds(Parameters):
     time: TimeBounds = TimeBounds()
     profit: ProfitBounds = ProfitBounds()
     social: SocialBounds = SocialBounds()
 
 
-class Moves(Table):
+class Moves(Parameters):
     """What an action of 1 adds."""
 
     fare: Positive = 10.0
     frequency: Positive = 50.0
 
 
-class Starts(Table):
+class Starts(Parameters):
     """Where a reset draws the setting from, as far as the bounds allow."""
 
     fare: Fares = (0.0, 25.0)
     frequency: Frequencies = (80.0, 300.0)
 
 
-class Change(Table):
+class Change(Parameters):
     """A new g or f, unannounced, from the first day of the `step`-th step on."""
 
     step: Annotated[int, Field(strict=True, ge=1, le=10**12)]
@@ -86,7 +86,7 @@ class Change(Table):
     taste: Annotated[SerializeAsAny[Taste] | None, BeforeValidator(lambda f: f if f is None else as_taste(f))] = None
 
 
-class Scenario(Table):
+class Scenario(Parameters):
     """One corridor. The keywords are the scenario file's keys, and each of its tables is a dict.
 
     `crowding` may also be a function of the load, or of ridership and frequency, and `taste` a frozen scipy.stats

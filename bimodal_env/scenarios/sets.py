@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from bimodal_env.errors import BimodalError, choose, suggest
+from bimodal_env.model.taste import NormalMixture
 from bimodal_env.scenarios.scenario import Scenario
-from bimodal_env.scenarios.taste import NormalMixture
 
 MAX_SCENARIOS = 100_000
 ScenarioSource = str | os.PathLike[str] | Scenario | Sequence["ScenarioSource"]

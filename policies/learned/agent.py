@@ -15,9 +15,9 @@ import numpy as np
 from pydantic import BaseModel
 from scipy.special import expit
 
+from bimodal_env.corridor.knowledge import Controls, Knowledge
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import check_format, read_bytes, write_atomically
-from bimodal_env.knowledge import Controls, Knowledge
 from policies.base import Policy, check_batch
 from policies.learned.memory import Memory
 

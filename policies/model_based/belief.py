@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, softmax
 
-from bimodal_env.knowledge import Reading
+from bimodal_env.corridor.knowledge import Reading
 from policies.model_based import curves, prior
 from policies.model_based.curves import RATE, START, Known
 from policies.model_based.fit import Counts, Fit, Past, with_marginal

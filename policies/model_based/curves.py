@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bimodal_env.knowledge import Knowledge
-from bimodal_env.model.compiler import formula
+from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.model.objectives import OBJECTIVES
+from bimodal_env.numerics.compiler import formula
 from policies.units import load_unit, money_unit
 
 CROWDING_KNOTS = np.linspace(-2.0, 1.2, 9)  # of log load

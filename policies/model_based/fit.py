@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import lapack
 
-from bimodal_env.model.streams import AUTOCORRELATION
+from bimodal_env.numerics.streams import AUTOCORRELATION
 from policies.model_based import curves
 from policies.model_based.curves import SIZE, START, Known
 from policies.model_based.prior import Gaussian

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bimodal_env.knowledge import Knowledge
+from bimodal_env.corridor.knowledge import Knowledge
 from policies.model_based import curves
 from policies.model_based.curves import Known
 from policies.model_based.fit import Fit, log_ridership, whitener

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from bimodal_env.corridor.knowledge import Knowledge, Reading
 from bimodal_env.errors import real_number
-from bimodal_env.knowledge import Knowledge, Reading
-from policies.base import Progress, Script, Scripted
+from policies.base import Script, Scripted, ScriptState
 from policies.model_based.belief import Belief
 from policies.model_based.curves import Known
 from policies.model_based.planning import Planner
@@ -42,12 +42,12 @@ class ModelBased(Scripted):
         self._planner = Planner(knowledge, self._known, self._steps * self._days, moves)
 
     @staticmethod
-    def estimates(state: list[Progress], episode: int = 0) -> Belief:
+    def estimates(state: list[ScriptState], episode: int = 0) -> Belief:
         """The current estimates of g, F and delta, with their uncertainty, from the state that `predict` returned."""
         return state[episode].belief
 
-    def _script(self, reading: Reading, progress: Progress) -> Script:
-        belief = progress.belief = Belief(self._known, reading)
+    def _script(self, reading: Reading, state: ScriptState) -> Script:
+        belief = state.belief = Belief(self._known, reading)
         optimum, age, change_day = None, 0, None
         while True:
             fits = belief.weighted_fits()
@@ -59,7 +59,7 @@ class ModelBased(Scripted):
             if time_left > 0:
                 posted = np.array([reading.fare, reading.frequency])
                 point = self._planner.probe(fits[0][1], belief.noise, optimum, posted, self._payback * time_left)
-            progress.trials += not np.array_equal(point, optimum)
+            state.trials += not np.array_equal(point, optimum)
             for _ in range(self._steps):
                 reading = yield self._planner.setting(point)
                 belief.add(self._days, reading)

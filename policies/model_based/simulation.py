@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bimodal_env.model import formulas
-from bimodal_env.model.compiler import formula, kernel
-from bimodal_env.model.elementary import exp, log
+from bimodal_env.model import costs as formulas
 from bimodal_env.model.objectives import SOCIAL, as_gain, objective_value
+from bimodal_env.numerics.compiler import formula, kernel
+from bimodal_env.numerics.elementary import exp, log
 from policies.model_based.curves import CROWDING, CROWDING_KNOTS, RATE, SIZE, TASTE, TASTE_KNOTS, Known, Piece, spline
 
 # The columns of a record: a stretch of days at one setting. 0 days stands for a jump to the equilibrium.

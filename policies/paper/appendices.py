@@ -10,10 +10,10 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
+from bimodal_env.corridor.knowledge import Controls, Reading
 from bimodal_env.errors import BimodalError, whole_number
-from bimodal_env.knowledge import Controls, Reading
 from bimodal_env.network.knowledge import NetworkKnowledge
-from policies.base import Progress, Script, Scripted, Setting, episode_generator
+from policies.base import Script, Scripted, ScriptState, Setting, episode_generator
 from policies.trials import Patience, Trials, inward
 
 # Lengths are in move limits.
@@ -39,11 +39,11 @@ class AppendixProcedure(Scripted):
         self._low, self._high = knowledge.bounds
         self._moves, self._free = knowledge.moves, self._high > self._low
 
-    def _script(self, reading: Reading, progress: Progress) -> Script:
-        trials = Trials(self.knowledge, Patience(settled=1e-6), reading, progress)
+    def _script(self, reading: Reading, state: ScriptState) -> Script:
+        trials = Trials(self.knowledge, Patience(settled=1e-6), reading, state)
         setting, steps, last = _posted(reading), np.full(self._moves.shape, _FIRST_STEP), np.zeros(self._moves.shape)
         pending = self._free.astype(float)  # each lever's latest move
-        progress.iterates.append(tuple(setting))
+        state.iterates.append(tuple(setting))
         for iteration, measure in enumerate(self._measurements(reading)):
             base, through_riders, measured = yield from measure(setting, trials)  # Steps 2 and 3
             sign = np.sign(self.direction(base, through_riders))  # Step 4
@@ -55,9 +55,9 @@ class AppendixProcedure(Scripted):
             moved = np.clip(setting + sign * steps * self._moves, self._low, self._high)  # Step 5
             pending = np.where(measured, np.abs(moved - setting) / self._moves, pending)
             setting = np.where(measured, moved, setting)
-            progress.iterates.append(tuple(setting))
-            progress.converged = bool(pending.max() < _TOLERANCE)  # Step 6
-            if progress.converged or iteration == _MAX_ITERATIONS:
+            state.iterates.append(tuple(setting))
+            state.converged = bool(pending.max() < _TOLERANCE)  # Step 6
+            if state.converged or iteration == _MAX_ITERATIONS:
                 break
         return setting[0], setting[1]
 

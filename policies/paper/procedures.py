@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bimodal_env.corridor.knowledge import Knowledge, Reading
 from bimodal_env.errors import BimodalError, real_number
-from bimodal_env.knowledge import Knowledge, Reading
-from bimodal_env.scenarios.taste import as_taste
-from policies.base import Progress
+from bimodal_env.model.taste import as_taste
+from policies.base import ScriptState
 from policies.paper.search import FARE, TrialAndError, change_of
 
 # The bus shares above which the gradient in the fare, and then the inverse of F itself, are lost in rounding.
@@ -22,7 +22,7 @@ class TESTO(TrialAndError):
 
     objectives = ("time",)
 
-    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
+    def _direction(self, lever: int, base: Reading, probe: Reading, state: ScriptState) -> float:
         marginal = self.knowledge.marginal_time(base.ridership, base.frequency)
         return -marginal * _ridership_slope(lever, base, probe)  # eq. 9
 
@@ -32,7 +32,7 @@ class TEPM(TrialAndError):
 
     objectives = ("profit",)
 
-    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
+    def _direction(self, lever: int, base: Reading, probe: Reading, state: ScriptState) -> float:
         direct = base.ridership if lever == FARE else -self.knowledge.operating_cost.per_run
         return base.fare * _ridership_slope(lever, base, probe) + direct  # eqs. 21 and 23
 
@@ -63,8 +63,8 @@ class TESCO(TrialAndError):
             raise BimodalError(f"TESCO has {len(self._tastes)} tastes and more episodes. Give one, or one for each.")
         return self._tastes[slot % len(self._tastes)]
 
-    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
-        known, taste, riders = self.knowledge, self._taste(progress.slot), base.ridership
+    def _direction(self, lever: int, base: Reading, probe: Reading, state: ScriptState) -> float:
+        known, taste, riders = self.knowledge, self._taste(state.slot), base.ridership
         direct = riders if lever == FARE else -known.operating_cost.per_run
         share, probed = (max(reading.ridership / known.demand, 1e-300) for reading in (base, probe))
         if max(share, probed) >= _EVERYONE[lever]:

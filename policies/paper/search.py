@@ -4,9 +4,9 @@ import math
 from collections.abc import Generator
 from typing import Any
 
+from bimodal_env.corridor.knowledge import Knowledge, Reading
 from bimodal_env.errors import real_number
-from bimodal_env.knowledge import Knowledge, Reading
-from policies.base import Progress, Script, Scripted, Setting
+from policies.base import Script, Scripted, ScriptState, Setting
 from policies.trials import Patience, Trials, inward
 
 FARE, FREQUENCY = 0, 1
@@ -51,24 +51,24 @@ class TrialAndError(Scripted):
         self._patience = Patience(wait_days, settled, max_wait_days, use_mean)
         self._bounds = (knowledge.fare_bounds, knowledge.frequency_bounds)
 
-    def _direction(self, lever: int, base: Reading, probe: Reading, progress: Progress) -> float:
+    def _direction(self, lever: int, base: Reading, probe: Reading, state: ScriptState) -> float:
         """G: positive where raising the lever improves the objective."""
         raise NotImplementedError
 
-    def _script(self, reading: Reading, progress: Progress) -> Script:
-        trials = Trials(self.knowledge, self._patience, reading, progress)
+    def _script(self, reading: Reading, state: ScriptState) -> Script:
+        trials = Trials(self.knowledge, self._patience, reading, state)
         levers = [lever for lever, (low, high) in enumerate(self._bounds) if low < high]
         setting = (reading.fare, reading.frequency)
-        progress.iterates.append(setting)
-        while not progress.converged:
+        state.iterates.append(setting)
+        while not state.converged:
             before = setting
             for lever in levers:
-                setting = yield from self._search(lever, setting, trials, progress)
-            progress.converged = len(levers) < 2 or math.dist(setting, before) < self._round_tolerance  # Step 4
+                setting = yield from self._search(lever, setting, trials, state)
+            state.converged = len(levers) < 2 or math.dist(setting, before) < self._round_tolerance  # Step 4
         return setting
 
     def _search(
-        self, lever: int, setting: Setting, trials: Trials, progress: Progress
+        self, lever: int, setting: Setting, trials: Trials, state: ScriptState
     ) -> Generator[Setting, Reading, Setting]:
         """TESTO's Steps 2 to 7, and the others' Steps 2.1 to 2.7 and 3.1 to 3.7."""
         low, high = self._bounds[lever]
@@ -79,13 +79,13 @@ class TrialAndError(Scripted):
             probe = yield from trials.run(*_with(setting, lever, inward(value, self._probes[lever], low, high)))
             # The paper's f is never 0, but a float underflows, and then no direction can be measured.
             deserted = lever == FARE and base.ridership == 0
-            sign = -1 if deserted or self._direction(lever, base, probe, progress) < 0 else 1
+            sign = -1 if deserted or self._direction(lever, base, probe, state) < 0 else 1
             first_sign = first_sign or sign
             bracketed = bracketed or sign != first_sign
             step = moved / 2 if bracketed else self._steps[lever]
             setting = _with(setting, lever, min(max(value + sign * step, low), high))
             moved = abs(setting[lever] - value)
-            progress.iterates.append(setting)
+            state.iterates.append(setting)
         return setting
 
 

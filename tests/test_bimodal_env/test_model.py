@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from bimodal_env import BimodalError, Scenario, equilibrium, optimum, scenario_set
-from bimodal_env.model import elementary
+from bimodal_env.numerics import elementary
 from support import IDS, Plain, make, objectives, scenarios
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from bimodal_env import BimodalError, Scenario, optimum, scenario_set
-from bimodal_env.model.pool import load_pool
+from bimodal_env.corridor.pool import load_pool
 from support import FIXTURES, IDS, make
 
 TEXT = '# café\ndemand = 15000\n\n[crowding]\nfamily = "exponential"\nrate = 0.8\n\n[bounds.profit]\nfare = [0, 40]\n'

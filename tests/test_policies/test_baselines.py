@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from bimodal_env import Knowledge, Scenario, optimum
-from policies import tuned
-from policies.feedback import best_ridership
-from training import compare, run, tuning
+from policies.baselines import tuned
+from policies.baselines.feedback import best_ridership
+from training import compare, run
+from training.commands import tune as tuning
 
 
 def test_feedbacks_set_point_is_the_optimums_ridership():

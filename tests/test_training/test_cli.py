@@ -40,7 +40,7 @@ def test_run_goes_on_until_the_procedure_stops(bimodal):
 def test_run_stops_at_its_periods_or_its_cap(bimodal, monkeypatch):
     short = json.loads(bimodal("run", "tepm", "--objective", "profit", "--periods", 5, "--json").stdout)
     assert (short["days"], short["converged"]) == (150, False)
-    monkeypatch.setattr("training.single_run.MAX_NOISY_TRIALS", 3)
+    monkeypatch.setattr("training.commands.run.MAX_NOISY_TRIALS", 3)
     capped = json.loads(bimodal("run", "tepm", "--objective", "profit", "--noise", 0.04, "--json").stdout)
     assert (capped["trials"], capped["converged"]) == (3, False)
 

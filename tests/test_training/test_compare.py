@@ -10,8 +10,8 @@ from bimodal_env import BimodalError, Knowledge, Scenario
 from policies import make_policy
 from support import FIXTURES, IDS
 from training import compare, load_results
-from training.benchmark.robustness import points_around
-from training.task import Task
+from training.evaluation.robustness import points_around
+from training.evaluation.task import Task
 
 
 class Constant:

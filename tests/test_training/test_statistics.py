@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from training.benchmark.episodes import Episodes
-from training.benchmark.statistics import Bootstrap
+from training.evaluation.episodes import Episodes
+from training.evaluation.statistics import Bootstrap
 
 SCORES = np.random.default_rng(0).lognormal(size=(1, 200))
 

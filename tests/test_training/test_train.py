@@ -18,10 +18,10 @@ from policies import make_policy
 from policies.learned.agent import SHIPPED
 from support import COMMAND, FIXTURES, IDS, NETWORK_IDS
 from training import NativeVecEnv, compare, train
+from training.evaluation.task import Task
 from training.learning.algorithms import export
 from training.learning.loop import Learner
 from training.learning.settings import ALGORITHMS, settings_for
-from training.task import Task
 
 SMALL = {"num_envs": 4, "checkpoints": 4, "validation_episodes": 4, "batch_size": 72, "layers": [8]}
 

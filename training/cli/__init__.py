@@ -2,7 +2,7 @@
 
 import sys
 
-from training.cli.commands import app
+from training.cli.app import app
 
 
 def main() -> None:

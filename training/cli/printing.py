@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from training.progress import Progress
+from training.reports.progress import Progress
 
 _QUIET_SECONDS = 5  # between lines of progress, where standard error is no terminal
 _MOST_LINES = 40
@@ -17,7 +17,7 @@ def note(text: str) -> None:
 
 
 def print_json(value: Any) -> None:
-    from training.output import json_text
+    from training.reports.output import json_text
 
     sys.stdout.write(json_text(value))
 
@@ -87,7 +87,7 @@ def text_of(value: Any) -> str:
 def print_comparison(rows: Sequence[dict[str, Any]]) -> None:
     import textwrap
 
-    from training.benchmark import tables
+    from training.reports import tables
 
     # Two lines a heading keep the table near 100 columns.
     headings = [heading.replace(" ", "\n") if " " in heading else f"\n{heading}" for heading in tables.HEADINGS]

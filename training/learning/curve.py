@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bimodal_env.files import write_atomically
-from training.output import csv_text, new_figure, save_figure
+from training.reports.output import csv_text, new_figure, save_figure
 
 
 def write_curve(curve: list[dict[str, float]], folder: Path, *, draw: bool) -> None:

@@ -16,7 +16,8 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import write_atomically
 from policies.learned.agent import AGENT_FILE
-from training.benchmark.episodes import play
+from training.evaluation.episodes import play
+from training.evaluation.task import Task
 from training.learning import checkpoints
 from training.learning.algorithms import build_model, export
 from training.learning.curve import write_curve
@@ -24,8 +25,7 @@ from training.learning.imitation import imitate
 from training.learning.inputs import Remembering
 from training.learning.settings import Settings
 from training.learning.vec_env import NativeVecEnv
-from training.progress import Progress
-from training.task import Task
+from training.reports.progress import Progress
 
 
 class Learner:

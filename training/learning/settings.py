@@ -9,7 +9,7 @@ from pydantic import Field
 
 from bimodal_env.errors import BimodalError, choose
 from bimodal_env.files import read_toml
-from bimodal_env.scenarios.table import NonNegative, Positive, Table
+from bimodal_env.parameters import NonNegative, Parameters, Positive
 
 ALGORITHMS = ("ppo", "sac", "td3", "recurrent-ppo")
 _LEAST_ROLLOUTS = 40  # a short run of PPO gets fewer environments, so that it still has this many updates
@@ -17,7 +17,7 @@ Count = Annotated[int, Field(strict=True, ge=1)]
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 
 
-class Settings(Table):
+class Settings(Parameters):
     """Ours. Any other key goes to the algorithm's Stable-Baselines3 constructor, through `sb3`."""
 
     steps: Annotated[Count, Field(le=10**11)]

@@ -16,12 +16,12 @@ import numpy as np
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import write_atomically
 from policies.learned.agent import AGENT_FILE, SHIPPED
-from training.benchmark.episodes import Episodes
-from training.benchmark.jobs import Job, evaluate_here
+from training.commands.train import RUN_FILE, train_task
+from training.evaluation.episodes import Episodes
+from training.evaluation.jobs import Job, evaluate_here
+from training.evaluation.task import Task
 from training.learning.settings import Settings
-from training.task import Task
-from training.training_run import RUN_FILE, train_task
-from training.versions import versions
+from training.reports.versions import versions
 
 FORMAT = 1
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from bimodal_env.errors import BimodalError
-from training.benchmark.jobs import failure
+from training.evaluation.jobs import failure
 
 _CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

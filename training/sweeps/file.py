@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bimodal_env.errors import BimodalError
 from bimodal_env.model.objectives import OBJECTIVES
-from bimodal_env.scenarios.table import Table
-from training.task import MAX_SEED, NOISY
+from bimodal_env.parameters import Parameters
+from training.evaluation.task import MAX_SEED, NOISY
 
 FORMAT = 1
 MAX_CELLS = 100_000
@@ -20,7 +20,7 @@ Noise = Annotated[float, Field(strict=True, ge=0)]
 Whole = Annotated[int, Field(strict=True, ge=1)]
 
 
-class Training(Table):
+class Training(Parameters):
     algorithms: Annotated[tuple[str, ...], _listed] = ("ppo",)
     seeds: Annotated[tuple[Seed, ...], _listed, Field(min_length=1)] = (0,)
     scenario: str = "train"
@@ -29,7 +29,7 @@ class Training(Table):
     settings: dict[str, Any] = Field(default_factory=dict)  # a table named after an algorithm is for that one alone
 
 
-class SweepFile(Table):
+class SweepFile(Parameters):
     objectives: Annotated[tuple[str, ...], _listed, Field(min_length=1)] | None = None
     scenarios: Annotated[tuple[str, ...], _listed, Field(min_length=1)] = ("test",)
     noises: Annotated[tuple[Noise, ...], _listed, Field(min_length=1)] = (NOISY,)

@@ -1,0 +1,1 @@
+"""One corridor: its kernels, equilibrium, oracle and engine."""

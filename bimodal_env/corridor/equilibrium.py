@@ -1,0 +1,58 @@
+"""The stochastic user equilibrium, eq. 3.
+
+Eq. 26 does not always settle, so the root is bracketed. The solver is our own because SciPy's cannot run in lanes.
+"""
+
+from typing import Any
+
+from bimodal_env.corridor.block import update_costs, update_share
+from bimodal_env.numerics.compiler import kernel, routine
+
+_TOLERANCE = 2e-14  # relative to the ridership
+_MAX_ITERATIONS = 400  # the step halves at least every other iteration
+
+
+@routine
+def settle(block: Any, custom: Any) -> None:
+    """From fare and frequency: the equilibrium ridership, with its costs."""
+    _open_brackets(block)
+    update_costs(block, custom)
+    for iteration in range(_MAX_ITERATIONS):
+        update_share(block, custom)
+        unsolved = _narrow_brackets(block, iteration == 0)
+        update_costs(block, custom)
+        if unsolved == 0:
+            break
+
+
+@kernel
+def _open_brackets(block: Any) -> None:
+    for i in range(block.used):
+        block.low[i], block.high[i], block.ridership[i] = 0.0, block.demand[i], 0.4 * block.demand[i]
+        block.last_step[i] = block.older_step[i] = 4.0 * block.demand[i]
+        block.last[i] = block.last_excess[i] = block.solved[i] = 0.0
+
+
+@kernel
+def _narrow_brackets(block: Any, first: bool) -> int:
+    """One step of Dekker's method. A solved lane stays as it is, whatever its neighbours still need."""
+    unsolved = 0
+    for i in range(block.used):
+        riders, choosing = block.ridership[i], block.demand[i] * block.share[i]
+        excess = riders - choosing
+        # d F(Delta(x)) falls as x rises, so the root lies between the two.
+        low = max(block.low[i], min(riders, choosing))
+        high = max(low, min(block.high[i], max(riders, choosing)))
+        step = excess * (block.last[i] - riders) / (excess - block.last_excess[i])
+        secant = riders + step
+        close = abs(excess) <= _TOLERANCE * riders
+        trusted = (not first) & (low <= secant) & (secant <= high) & (abs(step) <= 0.5 * block.older_step[i])
+        guess = secant if trusted else 0.5 * (low + high)
+        guess = riders if close & (not trusted) else guess
+        block.ridership[i] = riders if block.solved[i] else guess
+        moved = abs(guess - riders)
+        solved = (block.solved[i] > 0.0) | close | (moved <= 0.1 * _TOLERANCE * riders)
+        block.low[i], block.high[i], block.last[i], block.last_excess[i] = low, high, riders, excess
+        block.older_step[i], block.last_step[i], block.solved[i] = block.last_step[i], moved, 1.0 if solved else 0.0
+        unsolved += not solved
+    return unsolved

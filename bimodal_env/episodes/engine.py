@@ -1,0 +1,163 @@
+"""What the single and the vector environment both drive: a batch of episodes, with no notion of autoreset."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from bimodal_env.corridor.knowledge import Controls, StepLength, step_length
+from bimodal_env.errors import BimodalError, choose, real_number, whole_number
+from bimodal_env.numerics import streams
+
+MAX_NOISE = 10.0
+MAX_PERIODS = 10**12
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The arguments that every environment shares."""
+
+    days_per_step: StepLength = 30
+    periods: int | None = 36
+    noise: float = 0.0
+    reward: str = "steady"
+
+    def __post_init__(self) -> None:
+        periods = None if self.periods is None else whole_number("periods", self.periods, 1, MAX_PERIODS, ", or None")
+        object.__setattr__(self, "periods", periods)
+        object.__setattr__(self, "days_per_step", step_length(self.days_per_step))
+        object.__setattr__(self, "noise", real_number("noise", self.noise, 0, MAX_NOISE))
+        object.__setattr__(self, "reward", choose("reward", self.reward, ("steady", "realized")))
+
+    @property
+    def days(self) -> int:
+        """The days in a step, or 0 for a jump to the equilibrium."""
+        return 0 if self.days_per_step == "equilibrium" else self.days_per_step
+
+
+class Step(NamedTuple):
+    """Fresh arrays with an entry for each environment, and zeros for those that took no part."""
+
+    observation: np.ndarray
+    reward: np.ndarray
+    info: dict[str, np.ndarray]
+
+    def info_of(self, member: int) -> dict[str, Any]:
+        """Python numbers, or for a network's lines an array."""
+        return {key: values.item(member) if values.ndim == 1 else values[member] for key, values in self.info.items()}
+
+
+class Engine:
+    """Seeds, episode clocks and input checks. A subclass supplies the model."""
+
+    def __init__(self, size: int, rules: Rules, objective: str, lines: int) -> None:
+        self.size, self.rules, self.objective = size, rules, objective
+        self.everyone = np.arange(size)
+        self.steps = np.zeros(size, np.int64)
+        self.started = False  # whether every episode is in a state to go on from; the subclass sets it
+        self._streams = np.zeros(size, np.uint64)
+        self._episodes = np.zeros(size, np.int64)
+        low, high = np.repeat([[0, 0, -1, 0], [streams.MAX_COUNT, streams.MAX_COUNT, 1, 1]], lines, axis=1)
+        self.observation_space = spaces.Box(low, high, dtype=np.float64)
+        self.action_space = spaces.Box(-1, 1, (lines * (1 if objective == "time" else 2),), np.float32)
+
+    @property
+    def knowledge(self) -> Controls:
+        raise NotImplementedError
+
+    def optimum(self, member: int) -> Any:
+        """The optimum that this environment's regret is now measured from."""
+        raise NotImplementedError
+
+    def hidden(self) -> np.ndarray:
+        """A row of hidden values, each of order 1, for each environment. For a critic in training, never an actor."""
+        raise NotImplementedError
+
+    def _start(self, members: np.ndarray, keys: np.ndarray, options: Mapping[str, Any]) -> Step:
+        """Begin an episode for each member from its random key. Bad options must raise before anything changes."""
+        raise NotImplementedError
+
+    def _advance(self, members: np.ndarray, actions: np.ndarray) -> Step:
+        raise NotImplementedError
+
+    def reset(self, members: np.ndarray, seeds: list[Any] | None, options: Mapping[str, Any] | None) -> Step:
+        """Begin the members' next episodes. `seeds` has an entry for each member: a seed, or None to go on."""
+        keys, episodes = self._streams[members], self._episodes[members]
+        for index, seed in enumerate(seeds or ()):
+            if seed is not None:
+                keys[index], episodes[index] = _stream_of(seed), 0
+        for key in options or ():
+            choose("reset option", key, ("fare", "frequency", "ridership", "scenario"))
+        given = {key.strip().lower(): value for key, value in (options or {}).items() if value is not None}
+        outcome = self._start(members, streams.derive_each(keys, episodes), given)
+        self._streams[members], self._episodes[members], self.steps[members] = keys, episodes + 1, 0
+        return outcome
+
+    def step(self, members: np.ndarray, actions: np.ndarray) -> Step:
+        """Advance the members by `actions`, which have been `checked`."""
+        outcome = self._advance(members, actions)
+        self.steps[members] += 1
+        return outcome
+
+    def step_alone(self, action: Any) -> tuple[np.ndarray, float, dict[str, Any]]:
+        """A step of an engine of size 1, unbatched."""
+        outcome = self.step(self.everyone, self.checked(action, self.action_space.shape))
+        return outcome.observation[0], outcome.reward.item(), outcome.info_of(0)
+
+    def checked(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """`actions` as a float64 row for each environment, if they can be taken."""
+        if not self.started:
+            raise BimodalError("The environment has no episode under way. Call reset() before step().")
+        try:
+            array = _numbers(actions)
+        except (TypeError, ValueError):
+            raise BimodalError(f"The action must be numbers in shape {shape}, not {actions!r:.60}.") from None
+        if array.shape != shape:
+            raise BimodalError(f"The action has shape {array.shape}. Give it shape {shape}.")
+        if not np.isfinite(array).all():
+            raise BimodalError("The action holds NaN or infinity. Give finite numbers, from -1 to 1.")
+        return array.reshape(self.size, -1)
+
+    def option(self, name: str, value: Any, members: np.ndarray, low: Any, high: Any) -> np.ndarray:
+        """A reset option for each member. `low` and `high` broadcast to its shape: members, then any lines."""
+        low, high = np.broadcast_arrays(low, high)
+        try:
+            values = np.broadcast_to(_numbers(value), (self.size, *low.shape[1:]))[members]
+        except (TypeError, ValueError):
+            lines = low.shape[1:]
+            shapes = f"{lines}, {(self.size, 1)} or {(self.size, *lines)}" if lines else f"{(self.size,)}"
+            raise BimodalError(
+                f"The reset option {name} must be a number or have shape {shapes}, not {value!r:.60}."
+            ) from None
+        outside = ~((low <= values) & (values <= high))
+        if outside.any():
+            value, low, high = (np.broadcast_to(array, outside.shape)[outside][0] for array in (values, low, high))
+            span = f"is fixed at {low:g}" if low == high else f"must be from {low:g} to {high:g}"
+            raise BimodalError(f"The starting {name} {span} here, not {value:g}. Change it, or the scenario.")
+        return values
+
+    def chosen_scenarios(self, options: Mapping[str, Any], members: np.ndarray, draws: Any, count: int) -> np.ndarray:
+        """Each member's scenario: the option's, or else one at random by its uniform draw."""
+        if "scenario" not in options:
+            return (draws * count).astype(np.intp)
+        chosen = self.option("scenario", options["scenario"], members, [0], [count - 1])
+        if (chosen % 1).any():
+            raise BimodalError("The reset option scenario is an index into the scenarios. Give a whole number.")
+        return chosen.astype(np.intp)
+
+
+def _numbers(values: Any) -> np.ndarray:
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiu":
+        raise TypeError
+    return array.astype(np.float64, order="C")
+
+
+def _stream_of(seed: Any) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise BimodalError(f"A seed must be a whole number of 0 or more, not {seed!r}.")
+    # Multiplying by a large odd number sets neighbouring seeds far apart, and keeps distinct ones distinct.
+    return (int(seed) % (2**64 - 59) * 0xD1342543DE82EF95 + 1) % 2**64

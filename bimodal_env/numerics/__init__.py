@@ -1,0 +1,1 @@
+"""The compiler's decorators, elementary functions, curves and random streams."""

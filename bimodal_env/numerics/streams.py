@@ -1,0 +1,62 @@
+"""Counter-based random numbers (SplitMix64): draw n of a stream is a pure function of its key and n.
+
+Each episode has a key of its own, so it does not depend on the batch around it, and its state is two integers.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bimodal_env.numerics.compiler import formula, kernel
+from bimodal_env.numerics.elementary import exp, log, sine
+
+AUTOCORRELATION = 0.4  # of the counting error's logarithm, from one day to the next
+MAX_COUNT = 10.0  # a count is capped at this many times the demand, which bounds the observation space
+
+
+@formula
+def derive(key: Any, index: Any) -> Any:
+    """Draw `index` of the stream `key`, as 64 bits, which can be the key of a further stream."""
+    bits = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@formula
+def uniform(key: Any, index: Any) -> Any:
+    """Strictly between 0 and 1."""
+    return (np.int64(derive(key, index) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@formula
+def counting_error(yesterday: float, key: Any, day: int) -> float:
+    """The standard normal error of a day's count: an AR(1) process, stationary from day 0."""
+    radius = math.sqrt(-2.0 * log(uniform(key, 2 * day)))
+    shock = radius * sine(math.pi * (uniform(key, 2 * day + 1) - 0.5))  # Box-Muller, on half a circle
+    return shock if day == 0 else AUTOCORRELATION * yesterday + math.sqrt(1 - AUTOCORRELATION**2) * shock
+
+
+@formula
+def count(ridership: float, demand: float, error: float, noise: float) -> float:
+    """Ridership times a log-normal factor with mean 1."""
+    return min(ridership * exp(noise * (error - 0.5 * noise)), MAX_COUNT * demand)
+
+
+@kernel
+def derive_each(keys: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    derived = np.empty(len(keys), np.uint64)
+    for i in range(len(keys)):
+        derived[i] = derive(keys[i], indices[i])
+    return derived
+
+
+@kernel
+def uniforms(keys: np.ndarray, draws: int) -> np.ndarray:
+    """`draws` numbers for each key, from a stream that is apart from its counting errors."""
+    values = np.empty((len(keys), draws))
+    for i in range(len(keys)):
+        for draw in range(draws):
+            values[i, draw] = uniform(derive(keys[i], -2), draw)
+    return values

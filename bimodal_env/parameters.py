@@ -1,0 +1,99 @@
+"""A frozen, validated table of parameters, whose errors are short."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from bimodal_env.errors import BimodalError, suggest
+from bimodal_env.files import check_format, read_toml
+
+LARGEST = 1e12
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, ge=1e-9, le=LARGEST)]
+Exponent = Annotated[float, Field(strict=True, ge=1, le=10)]
+
+_MENDS = {
+    "greater_than_equal": "must be at least {ge:g}",
+    "greater_than": "must be above {gt:g}",
+    "less_than_equal": "must be at most {le:g}",
+    "float_type": "must be a number, without quotes",
+    "int_type": "must be a whole number, without quotes",
+    "finite_number": "must be a finite number",
+    "tuple_type": "must be a list in square brackets",
+    "model_type": "must be a table of keys and values",
+    "too_long": "may have at most {max_length} entries",
+    "too_short": "needs at least {min_length} entries",
+}
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Explained(ModelMetaclass):
+    def __call__(cls, /, **values: Any) -> Any:
+        try:
+            return super().__call__(**values)
+        except ValidationError as error:
+            raise BimodalError(_explain(error.errors()[0])) from None
+
+
+class Parameters(BaseModel, metaclass=_Explained):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, Mapping) else ():
+            if key not in cls.model_fields:
+                raise BimodalError(f"Unknown key {key!r}. {suggest(key, cls.model_fields)}")
+        return values
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some values changed. A dict changes only the keys that it names, unless it changes the family."""
+        return type(self)(**_merged(self, changes))
+
+    @classmethod
+    def _read(cls, path: Path, newest_format: int) -> Self:
+        values = read_toml(path)
+        check_format(values.pop("format", 1), newest_format, path)
+        try:
+            return cls(**values)
+        except BimodalError as error:
+            raise BimodalError(f"{path}: {error}") from None
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not isinstance(old, Parameters) or not isinstance(new, Mapping):
+        return new
+    values = dict(old)
+    is_users = "function" in values or "distribution" in values
+    if is_users or new.get("family", values.get("family")) != values.get("family"):
+        return new
+    return values | {key: _merged(values.get(key), value) for key, value in new.items()}
+
+
+def family_of(values: Mapping[str, Any], families: tuple[type[Parameters], ...]) -> Parameters:
+    """Build the family that `values` names, by default the first."""
+    by_name = {get_args(family.model_fields["family"].annotation)[0]: family for family in families}
+    name = str(values.get("family", next(iter(by_name)))).strip().lower()
+    if name not in by_name:
+        raise BimodalError(f"Unknown family {values['family']!r}. {suggest(name, by_name)}")
+    return by_name[name](**{**values, "family": name})
+
+
+def _explain(error: Any) -> str:
+    where = ".".join(str(part) for part in error["loc"] if not isinstance(part, int))
+    if error["type"] == "value_error":
+        return f"In {where}: {error['ctx']['error']}" if where else str(error["ctx"]["error"])
+    if error["type"] == "missing":
+        return f"{where} is missing or incomplete. Give it in full."
+    template = _MENDS.get(error["type"])
+    if template is None:
+        return f"{where}: {error['msg']}, not {error['input']!r:.60}."
+    return f"{where} {template.format(**error.get('ctx', {}))}, not {error['input']!r:.60}."

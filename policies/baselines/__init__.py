@@ -1,0 +1,1 @@
+"""What the paper's procedures and the agents are measured against."""

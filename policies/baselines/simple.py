@@ -1,0 +1,42 @@
+"""Policies that are blind to ridership."""
+
+from typing import Any
+
+import numpy as np
+
+from bimodal_env.corridor.knowledge import Controls, Reading
+from bimodal_env.errors import whole_number
+from policies.base import Policy, Script, Scripted, ScriptState, episode_generator
+
+
+class Hold(Policy):
+    """Keeps the starting setting."""
+
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, None]:
+        reading = self.knowledge.read(observations)
+        return self.knowledge.action(reading, reading.fare), None
+
+
+class Fixed(Policy):
+    """Goes to one setting and stays there."""
+
+    def __init__(self, knowledge: Controls, fare: Any, frequency: Any) -> None:
+        super().__init__(knowledge)
+        self._setting = np.clip(fare, *knowledge.fare_bounds), np.clip(frequency, *knowledge.frequency_bounds)
+
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, None]:
+        return self.knowledge.action(self.knowledge.read(observations), *self._setting), None
+
+
+class Random(Scripted):
+    """Takes uniform random actions."""
+
+    def __init__(self, knowledge: Controls, seed: int = 0) -> None:
+        super().__init__(knowledge)
+        self._seed = whole_number("seed", seed, 0, 2**63)
+
+    def _script(self, reading: Reading, state: ScriptState) -> Script:
+        known, generator = self.knowledge, episode_generator(self._seed, reading)
+        while True:
+            fare, frequency = generator.uniform(-1, 1, (2, *np.shape(known.demand)))
+            reading = yield reading.fare + fare * known.fare_move, reading.frequency + frequency * known.frequency_move

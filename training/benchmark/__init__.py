@@ -1,1 +1,0 @@
-"""Running policies on the same episodes, and reporting how they did."""

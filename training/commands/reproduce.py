@@ -1,0 +1,136 @@
+"""`bimodal reproduce`: the paper's Figures 4 to 9, the like for TESCO, and its figures beside ours."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bimodal_env import equilibrium, optimum
+from bimodal_env.files import write_atomically
+from training.commands.run import trace_episode
+from training.evaluation.entrants import entrants_of
+from training.evaluation.task import Task
+from training.reports.output import checked_folder, csv_text, new_figure, save_figure
+from training.reports.progress import Progress, silent
+
+_EDGES = [
+    (fare, frequency) for fare in (0, 25, 50) for frequency in (1, 200.5, 400) if (fare, frequency) != (25, 200.5)
+]
+STARTS: dict[str, Sequence[tuple[float, float]]] = {
+    "time": [(fare, 200) for fare in range(-20, 55, 5)],
+    "profit": _EDGES,
+    "social": [(-20, 10), (-20, 400), (-20, 1000), (15, 1000), (50, 1000), (50, 400), (50, 1), (15, 1)],
+}
+_PROCEDURES = {"time": "testo", "profit": "tepm", "social": "tesco"}
+_NAMES = {"time": "system time V", "profit": "profit U", "social": "social cost"}
+_FILES = {
+    "time": ("figure-4", "figure-5", "figure-6"),
+    "profit": ("figure-7", "figure-8", "figure-9"),
+    "social": ("tesco-surface", "tesco-paths", "tesco-convergence"),
+}
+# As printed in Section 4. The paper gives no example of TESCO.
+_PRINTED: dict[str, dict[str, float | None]] = {
+    "time": {"fare": -5.05, "objective": 212652.71},
+    "profit": {"fare": 18.72, "frequency": 111.99, "objective": 30420.63},
+    "social": dict.fromkeys(("fare", "frequency", "objective")),
+}
+
+
+def reproduce(
+    out: str | os.PathLike[str] | None = None, *, overwrite: bool = False, progress: Progress = silent
+) -> list[dict[str, Any]]:
+    """Run each procedure from each of its starts, in equilibrium steps, and with `out` draw the figures.
+
+    A row gives a quantity as the paper prints it, our mean and range over the starts, and the true optimum.
+    """
+    folder = None if out is None else checked_folder(out, overwrite)
+    rows, done, total = [], 0, sum(map(len, STARTS.values()))
+    for objective, starts in STARTS.items():
+        task, (entrant,) = (
+            Task(objective, days_per_step="equilibrium", periods=None),
+            entrants_of(_PROCEDURES[objective]),
+        )
+        traces = []
+        for fare, frequency in starts:
+            traces.append(trace_episode(entrant, task, 0, {"fare": fare, "frequency": frequency}, silent))
+            progress("starts", done := done + 1, total)
+        for quantity, printed in _PRINTED[objective].items():
+            ends = [trace.info[quantity] for trace in traces]
+            row = {"procedure": entrant.name, "quantity": quantity, "paper": printed, "ours": float(np.mean(ends))}
+            rows.append(
+                row
+                | {
+                    "range": float(np.ptp(ends)),
+                    "starts": len(starts),
+                    "optimum": getattr(optimum(objective), quantity),
+                }
+            )
+        if folder:
+            _draw(folder, objective, [np.array(trace.state[0].iterates) for trace in traces])
+    if folder:
+        write_atomically(folder / "figures.csv", csv_text(rows))
+    return rows
+
+
+def _draw(folder: Path, objective: str, paths: list[np.ndarray]) -> None:
+    (surface, routes, convergence), name = (
+        (new_figure(1, 1, width=6.4, height=4.4) for _ in range(3)),
+        _NAMES[objective],
+    )
+    best, iterations = optimum(objective), {"time": 20, "profit": 200, "social": 300}[objective]
+    if objective == "time":
+        fares = np.linspace(-20, 50, 281)
+        surface[1][0].plot(fares, equilibrium(fares, 200).time)
+        surface[1][0].set(xlabel="fare", ylabel=name)
+        _mark(surface[1][0], best.fare, best.objective, f"{best.objective:,.2f} at {best.fare:.2f}")
+        routes[1][0].set(xlabel="iteration", ylabel="fare", xticks=range(0, iterations + 1, 5))
+    else:
+        _contours(*surface, objective, filled=True)
+        _contours(*routes, objective, filled=False)
+        _mark(
+            surface[1][0],
+            best.fare,
+            best.frequency,
+            f"{best.objective:,.2f} at ({best.fare:.2f}, {best.frequency:.2f})",
+        )
+    for path in paths:
+        line = (path[: iterations + 1, 0],) if objective == "time" else path.T
+        routes[1][0].plot(*line, marker="o", markevery=[0], linewidth=1.2, clip_on=False)
+        convergence[1][0].plot(getattr(equilibrium(*path[: iterations + 1].T), objective), linewidth=1.2)
+    convergence[1][0].set(xlabel="iteration", ylabel=name)
+    convergence[1][0].yaxis.set_major_formatter("{x:,.0f}")
+    convergence[1][0].locator_params(axis="x", integer=True)
+    procedure = f"{_PROCEDURES[objective].upper()} from {len(paths)} starts"
+    titles = (f"The {name} at equilibrium", f"{procedure}: the setting", f"{procedure}: the {name}")
+    for (figure, (axes,)), file, title in zip((surface, routes, convergence), _FILES[objective], titles, strict=True):
+        axes.set_title(f"{file.replace('figure-', 'Figure ')}. {title}" if "figure" in file else title, loc="left")
+        save_figure(figure, folder / f"{file}.png")
+
+
+def _contours(figure: Any, panels: Any, objective: str, *, filled: bool) -> None:
+    ends = np.array(STARTS[objective])
+    fares, frequencies = np.meshgrid(*np.linspace(ends.min(axis=0), ends.max(axis=0), 160).T)
+    values = getattr(equilibrium(fares, frequencies), objective)
+    best = optimum(objective).objective
+    worst = values.min() if objective == "profit" else values.max()
+    levels = np.unique(np.round(best + (worst - best) * np.linspace(0, 1, 14) ** 2.5, -2))  # closer near the optimum
+    if filled:
+        from matplotlib.colors import BoundaryNorm
+
+        drawn = panels[0].contourf(
+            fares, frequencies, values, levels, norm=BoundaryNorm(levels, 256, extend="both"), extend="both"
+        )
+        figure.colorbar(drawn, label=_NAMES[objective], format="{x:,.0f}")
+    else:
+        panels[0].contour(fares, frequencies, values, levels, colors="0.8", linewidths=0.7, linestyles="solid")
+    panels[0].set(xlabel="fare", ylabel="frequency")
+    panels[0].grid(False)
+
+
+def _mark(axes: Any, x: float, y: float, text: str) -> None:
+    axes.plot(x, y, "o", color="tab:red")
+    axes.annotate(
+        text, (x, y), (22, -3), textcoords="offset points", bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0}
+    )

@@ -1,0 +1,1 @@
+"""Tasks, entrants, episodes, scores and statistics."""

@@ -1,0 +1,107 @@
+"""Robustness maps: final regret as one hidden factor, or the noise, moves away from a base corridor."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from bimodal_env.model.taste import CustomTaste, NormalMixture
+from bimodal_env.scenarios.scenario import Scenario
+from policies.units import money_unit
+from training.evaluation.jobs import Job, Result
+from training.evaluation.rows import Row, contests_of
+from training.evaluation.task import Task
+
+
+class _Moved(NamedTuple):
+    """A user's distribution, stretched about `centre` and then shifted."""
+
+    base: Any
+    centre: float
+    shift: float
+    spread: float
+
+    def _back(self, advantage: Any) -> Any:
+        return self.centre + (advantage - self.shift - self.centre) / self.spread
+
+    def cdf(self, advantage: Any) -> Any:
+        return self.base.cdf(self._back(advantage))
+
+    def pdf(self, advantage: Any) -> Any:
+        return self.base.pdf(self._back(advantage)) / self.spread
+
+    def ppf(self, share: Any) -> Any:
+        return self.centre + self.shift + (self.base.ppf(share) - self.centre) * self.spread
+
+
+def _with_taste(base: Scenario, shift: float = 0.0, spread: float = 1.0) -> Scenario:
+    taste: Any = base.taste
+    centre = float(taste.ppf(0.5))
+
+    def moved(place: float) -> float:
+        return centre + shift + (place - centre) * spread
+
+    if isinstance(taste, CustomTaste):
+        return base.replace(taste=_Moved(taste, centre, shift, spread))
+    if isinstance(taste, NormalMixture):
+        return base.replace(
+            taste=taste.replace(means=[*map(moved, taste.means)], stds=[spread * s for s in taste.stds])
+        )
+    return base.replace(taste=taste.replace(location=moved(taste.location), scale=spread * taste.scale))
+
+
+def _with_crowding(base: Scenario, factor: float) -> Scenario:
+    crowding: Any = base.crowding
+    if crowding.interpreted():
+        return base.replace(crowding=lambda riders, frequency: factor * crowding.cost(riders, frequency))
+    return base.replace(crowding=crowding.replace(scale=factor * crowding.scale))
+
+
+class Point(NamedTuple):
+    factor: str
+    level: float
+    task: Task
+
+
+def points_around(task: Task) -> list[Point]:
+    """The base is the task's scenario, or for a set the paper's g, f and delta. The outer levels lie beyond `train`."""
+    paper, base = Scenario(), task.scenarios[0].replace(change=None)
+    if isinstance(task.scenario, str):
+        base = paper
+    money = money_unit(task.knowledge)
+    factors: dict[str, tuple[Sequence[float], Callable[[float], Scenario]]] = {
+        "crowding strength": ((0.1, 0.3, 1, 4, 16), lambda level: _with_crowding(base, level)),
+        "taste shift": ([money * step for step in (-10, -5, 0, 5, 10)], lambda level: _with_taste(base, shift=level)),
+        "taste spread": ((0.25, 0.5, 1, 2, 4), lambda level: _with_taste(base, spread=level)),
+        "delta": ((0.002, 0.005, 0.01, 0.03, 0.08), lambda level: base.replace(adjustment_rate=level)),
+    }
+    points = [
+        Point(factor, level, dataclasses.replace(task, scenario=vary(level)))
+        for factor, (levels, vary) in factors.items()
+        for level in levels
+    ]
+    noises = (0.0, 0.02, 0.04, 0.08, 0.16)
+    return points + [Point("noise", noise, dataclasses.replace(task, scenario=base, noise=noise)) for noise in noises]
+
+
+def map_jobs(points: Sequence[Point], jobs: Sequence[Job]) -> list[Job]:
+    """The same entrants at every point, with a sixteenth of the episodes, but 2 to 32."""
+    return [
+        dataclasses.replace(job, task=point.task, episodes=min(max(job.episodes // 16, 2), 32))
+        for point in points
+        for job in jobs
+        if job.task.objective == point.task.objective
+    ]
+
+
+def map_rows(points: Sequence[Point], results: Sequence[Result]) -> list[Row]:
+    by_task = {id(contest.task): contest for contest in contests_of(results)}
+    rows = []
+    for point in points:
+        contest = by_task[id(point.task)]
+        for policy in contest.results:
+            scores = contest.scores(policy, "final_regret")
+            where = {"objective": point.task.objective, "factor": point.factor, "level": point.level, "policy": policy}
+            rows.append(
+                where | {"episodes": scores.size, "final_regret": float(scores.mean()) if scores.size else None}
+            )
+    return rows
