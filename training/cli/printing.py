@@ -3,8 +3,11 @@
 import contextlib
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+from typer import Exit
 
 from training.reports.progress import Progress
 
@@ -14,6 +17,21 @@ _MOST_LINES = 40
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def show(result: Any, json: bool, as_text: Callable[[Any], None], out: Path | None = None) -> None:
+    (print_json if json else as_text)(result)
+    if out is not None:
+        note(f"Wrote {out}")
+
+
+def exit_if_all_failed(rows: list[dict[str, Any]]) -> None:
+    if all(row["failed"] for row in rows):
+        raise Exit(1)
+
+
+def with_pairs(network: Any, result: dict[str, Any]) -> dict[str, Any]:
+    return result if network is None else {"origin": network.pairs[:, 0], "destination": network.pairs[:, 1], **result}
 
 
 def print_json(value: Any) -> None:

@@ -1,0 +1,46 @@
+"""`bimodal run`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import training
+from training.cli import options as o
+from training.cli import printing
+from training.cli.network_flags import with_network_flags
+
+
+@with_network_flags
+def run(
+    policy: Annotated[str, Argument(help="A built-in's name, a training run's folder, or module:factory.")],
+    objective: o.Objective,
+    scenario: o.Scenario = "paper",
+    fare: Annotated[float | None, Option(help="The starting fare. By default random.")] = None,
+    frequency: Annotated[float | None, Option(help="The starting frequency. By default random.")] = None,
+    days_per_step: o.DaysPerStep = "30",
+    periods: Annotated[int | None, Option(help="Steps. By default 36, or until a paper procedure stops.")] = None,
+    noise: o.Noise = 0.0,
+    seed: o.Seed = 0,
+    network: Any = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Play one episode with one policy."""
+    with printing.progress_bars() as progress:
+        result = training.run(
+            policy,
+            objective,
+            scenario,
+            fare=fare,
+            frequency=frequency,
+            days_per_step=o.number_or_word(days_per_step),
+            periods=periods,
+            noise=noise,
+            seed=seed,
+            network=network,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    printing.show(printing.with_pairs(network, result), json, printing.print_values, out)

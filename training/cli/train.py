@@ -1,0 +1,53 @@
+"""`bimodal train`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+import training
+from training.cli import options as o
+from training.cli import printing
+from training.cli.network_flags import with_network_flags
+
+
+@with_network_flags
+def train(
+    objective: o.Objective,
+    out: Annotated[Path, Option(help="The run's folder.", show_default=False)],
+    algo: Annotated[str, Option(help="ppo, sac, td3 or recurrent-ppo.")] = "ppo",
+    scenario: o.Scenario = "train",
+    steps: Annotated[int | None, Option(help="Environment steps. By default the tuned budget.")] = None,
+    seed: o.Seed = 0,
+    noise: o.Noise = 0.04,
+    days_per_step: o.DaysPerStep = "30",
+    settings: Annotated[list[str] | None, Option("--set", help="Override a default: key=value. Repeatable.")] = None,
+    network: Any = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Train an agent with Stable-Baselines3."""
+    from training.learning.settings import parse_override
+
+    try:
+        with printing.progress_bars() as progress:
+            result = training.train(
+                objective,
+                out,
+                algo=algo,
+                scenario=scenario,
+                steps=steps,
+                seed=seed,
+                noise=noise,
+                days_per_step=o.number_or_word(days_per_step),
+                network=network,
+                settings=dict(map(parse_override, settings or ())),
+                resume=resume,
+                overwrite=overwrite,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        printing.note("Stopped. The same command with --resume goes on from the last checkpoint.")
+        raise Exit(130) from None
+    printing.show(result, json, printing.print_values, out)
