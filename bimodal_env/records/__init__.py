@@ -1,0 +1,1 @@
+"""Dated tables, read as agencies publish them."""
