@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from bimodal_env.errors import BimodalError
 from bimodal_env.model.costs import road_time_slope
+from bimodal_env.network.heartbeat import Heartbeat
 from bimodal_env.network.roads import Roads
 
 RELATIVE_GAP = 5e-5  # the share of all travel time that rerouting would still save
@@ -78,17 +79,19 @@ class _Router:
 
 def assign(roads: Roads, served: np.ndarray) -> Assignment:
     """The equilibrium in which everyone drives. `served` indexes the pairs whose shares are wanted."""
-    router = _Router(roads)
+    router, beat = _Router(roads), Heartbeat(roads.name)
     routes = router.routes(roads.free_flow)
     flows = goal = roads.trips @ routes
     shares = goal_shares = routes[served]
-    for left in reversed(range(int(np.clip(_WORK / router.work, 20, _MAX_ITERATIONS)))):
+    most = int(np.clip(_WORK / router.work, 20, _MAX_ITERATIONS))
+    for iteration in range(1, most + 1):
         times = roads.times(flows)
         routes = router.routes(times)
         quickest = roads.trips @ routes
         gap = times @ (flows - quickest) / (times @ flows or 1.0)
-        if gap < RELATIVE_GAP or not left:
+        if gap < RELATIVE_GAP or iteration == most:
             break
+        beat(f"assigning routes, iteration {iteration} of at most {most}: gap {gap:.1e}, aiming at {RELATIVE_GAP:.0e}")
         kept = _conjugate_weight(roads, flows, goal, quickest)
         goal, goal_shares = kept * goal + (1 - kept) * quickest, kept * goal_shares + (1 - kept) * routes[served]
         step = _line_search(roads, flows, goal)

@@ -14,11 +14,12 @@ from bimodal_env.errors import BimodalError, choose, real_number, whole_number
 from bimodal_env.network import builtin
 from bimodal_env.network.assignment import assign
 from bimodal_env.network.roads import Roads
-from bimodal_env.network.tntp import read_tntp
+from bimodal_env.network.tntp.reader import read_tntp
 
 MAX_LINES = 50_000
 _HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0}
 _DEFAULT_LINES = 20
+_BUILT_IN = re.compile(r"\s*(?:(?P<town>town)|grid(?:-(?P<size>\d{1,9}))?)\s*", re.IGNORECASE)
 
 
 class Network:
@@ -29,6 +30,7 @@ class Network:
 
     | Option | Meaning |
     |---|---|
+    | `trips` | the trips file, where it is not the one beside the network's |
     | `value_of_time` | money an hour |
     | `time_unit` | of the file's link times: `"seconds"`, `"minutes"`, `"hours"`, or a number of hours |
     | `parking` | money that each car trip pays on top of the scenario's `auto_toll` |
@@ -45,6 +47,7 @@ class Network:
         source: str | os.PathLike[str] = "town",
         lines: int | None = None,
         *,
+        trips: str | os.PathLike[str] | None = None,
         value_of_time: float = 10.0,
         time_unit: str | float = "minutes",
         parking: float = 10.0,
@@ -63,7 +66,7 @@ class Network:
             "bus_pce": real_number("bus_pce", bus_pce, 0, 100),
             "sharing": real_number("sharing", sharing, 0, 1),
         }
-        self._roads, default_lines = _roads_of(source)
+        self._roads, default_lines = _roads_of(source, trips)
         roads, most = self._roads, min(len(self._roads.trips), MAX_LINES)
         lines = min(default_lines, most) if lines is None else whole_number(f"lines on {roads.name}", lines, 1, most)
         served = np.lexsort((roads.destination, roads.origin, -roads.trips))[:lines]
@@ -78,15 +81,16 @@ class Network:
 NetworkSource = str | os.PathLike[str] | Network
 
 
-def _roads_of(source: object) -> tuple[Roads, int]:
-    name = source.strip().lower() if isinstance(source, str) else None
-    if name == "town":
-        return builtin.town(), 6
-    if name and (grid := re.fullmatch(r"grid(?:-(\d{1,9}))?", name)):
-        return builtin.grid(int(grid[1] or 5)), MAX_LINES
+def _roads_of(source: object, trips: object) -> tuple[Roads, int]:
+    if isinstance(source, str) and (built_in := _BUILT_IN.fullmatch(source)):
+        if trips is not None:
+            raise BimodalError(f"The network {source} has trips of its own. Leave trips out, or give a TNTP network.")
+        return (builtin.town(), 6) if built_in["town"] else (builtin.grid(int(built_in["size"] or 5)), MAX_LINES)
     if not isinstance(source, str | os.PathLike) or not (Path(source).suffix or os.path.exists(source)):
         raise BimodalError(f"Unknown network {source!r}. Give 'town', a grid such as 'grid-8', or a *_net.tntp path.")
-    return read_tntp(Path(source)), _DEFAULT_LINES
+    if not isinstance(trips, str | os.PathLike | None):
+        raise BimodalError(f"trips must be the path of a TNTP trips file, not {trips!r:.60}.")
+    return read_tntp(Path(source), None if trips is None else Path(trips)), _DEFAULT_LINES
 
 
 def load_network(source: NetworkSource, lines: int | None = None, **options: object) -> Network:
@@ -96,7 +100,7 @@ def load_network(source: NetworkSource, lines: int | None = None, **options: obj
         if given or lines is not None:
             raise BimodalError("This Network is already built. Give lines and its other options to Network().")
         return source
-    built_in = isinstance(source, str) and "." not in source  # a file may have changed since the last call
+    built_in = isinstance(source, str) and _BUILT_IN.fullmatch(source)  # a file may have changed since the last call
     hashable = all(isinstance(value, Hashable) for value in (lines, *given.values()))
     return (_cached_network if built_in and hashable else Network)(source, lines, **given)  # type: ignore[arg-type]
 

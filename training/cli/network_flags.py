@@ -3,43 +3,60 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from training.cli.options import number_or_word
 
-Network = Annotated[str | None, Option(help="Run on a network: town, grid-N or a *_net.tntp file.")]
-Lines = Annotated[int | None, Option(help="How many of the network's largest OD pairs get a bus.")]
-ValueOfTime = Annotated[float | None, Option(help="Money an hour, on a network. By default 10.")]
-TimeUnit = Annotated[
-    str | None, Option(help="Of the network's times: seconds, minutes (default), hours, or hours as a number.")
-]
+# After `network`, they are the options of Network.
+_FLAGS: dict[str, tuple[type, str]] = {
+    "network": (str, "Run on a network: town, grid-N or a *_net.tntp file."),
+    "lines": (int, "How many of the network's largest OD pairs get a bus."),
+    "trips": (Path, "The network's trips file. By default the one beside it."),
+    "value_of_time": (float, "Money an hour, on a network. By default 10."),
+    "time_unit": (str, "Of the network's times: seconds, minutes (default), hours, or hours as a number."),
+    "parking": (float, "Money a car trip on the network, on top of auto_toll. By default 10."),
+    "access_cost": (float, "Money a bus trip on the network. By default 0.5."),
+    "bus_slowdown": (float, "A bus's time over a car's, on the same links. By default 1.1."),
+    "bus_pce": (float, "The cars that a bus counts for on the network. By default 2."),
+    "sharing": (float, "The part of a line's load that it shares with the lines on its links. By default 0.3."),
+}
 
 
-def _network_of(
-    network: Network = None, lines: Lines = None, value_of_time: ValueOfTime = None, time_unit: TimeUnit = None
-) -> Any:
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, words = _FLAGS[name]
+    annotation = Annotated[kind | None, Option(_flag(name), help=words)]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None, annotation=annotation)
+
+
+def _network_of(network: str | None, time_unit: str | None, **options: Any) -> Any:
     from bimodal_env.errors import BimodalError
     from bimodal_env.network.network import load_network
 
+    options["time_unit"] = number_or_word(time_unit, float)
     if network is not None:
-        return load_network(network, lines, value_of_time=value_of_time, time_unit=number_or_word(time_unit, float))
-    if (lines, value_of_time, time_unit) != (None, None, None):
-        raise BimodalError("--lines, --value-of-time and --time-unit describe a network. Pass --network too.")
+        return load_network(network, **options)
+    if given := [_flag(name) for name, value in options.items() if value is not None]:
+        raise BimodalError(f"{given[0]} describes a network. Pass --network too.")
     return None
 
 
 def with_network_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Put the flags in place of the command's parameter `network`, which then gets the built Network, or None."""
-    flags, signature = inspect.signature(_network_of).parameters, inspect.signature(command)
+    signature = inspect.signature(command)
 
     @functools.wraps(command)
     def with_flags(**values: Any) -> None:
-        network = _network_of(**{name: values.pop(name) for name in flags})
+        network = _network_of(**{name: values.pop(name) for name in _FLAGS})
         command(network=network, **values)
 
-    groups = (flags.values() if name == "network" else [own] for name, own in signature.parameters.items())
+    groups = (map(_parameter, _FLAGS) if name == "network" else [own] for name, own in signature.parameters.items())
     parameters = [parameter for group in groups for parameter in group]
     vars(with_flags)["__signature__"] = signature.replace(parameters=parameters)
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

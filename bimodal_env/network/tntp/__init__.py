@@ -1,0 +1,1 @@
+"""Networks in the TNTP format of Transportation Networks for Research."""
