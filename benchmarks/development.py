@@ -8,8 +8,9 @@ import sys
 
 import numpy as np
 
+from bimodal_env.scenarios.dice import Dice
 from bimodal_env.scenarios.scenario import Scenario
-from bimodal_env.scenarios.sets import Dice, drifting, familiar
+from bimodal_env.scenarios.sets import drifting, familiar
 from training import compare
 
 

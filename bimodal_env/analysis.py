@@ -9,7 +9,7 @@ from bimodal_env.corridor.corridors import Corridors
 from bimodal_env.corridor.oracle import Optimum
 from bimodal_env.corridor.pool import load_pool
 from bimodal_env.errors import BimodalError, choose
-from bimodal_env.model import costs as formulas
+from bimodal_env.model import costs
 from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.network.network import NetworkSource, load_network
 from bimodal_env.network.pool import load_network_pool
@@ -61,21 +61,15 @@ def equilibrium(fare: Any, frequency: Any, scenario: ScenarioSource = "paper") -
     corridor = _only_scenario(scenario)
     corridors = Corridors([corridor])
     states = [corridors.at_fare(objective, 0, fare, frequency) for objective in OBJECTIVES]
-    riders, road, waiting, g = states[0].ridership, corridor.road, corridor.waiting, corridor.crowding.cost
+    riders, road, waiting = states[0].ridership, corridor.road, corridor.waiting
 
-    load = formulas.bus_load(riders, frequency)
-    waiting_by_riders = formulas.bus_load(formulas.waiting_time_slope(load, waiting.scale, waiting.power), frequency)
-    road_by_cars = formulas.road_time_slope(corridor.demand - riders, road.scale, road.capacity, road.power)
-    by_riders = road_by_cars + waiting_by_riders + _slope(lambda x: g(x, frequency), riders)
-    by_frequency = -waiting_by_riders * load + _slope(lambda y: g(riders, y), frequency)
+    load = costs.bus_load(riders, frequency)
+    waiting_by_riders = costs.bus_load(costs.waiting_time_slope(load, waiting.scale, waiting.power), frequency)
+    road_by_cars = costs.road_time_slope(corridor.demand - riders, road.scale, road.capacity, road.power)
+    crowding_by_riders, crowding_by_frequency = corridor.crowding.slopes(riders, frequency)
+    by_riders = road_by_cars + waiting_by_riders + crowding_by_riders
+    by_frequency = -waiting_by_riders * load + crowding_by_frequency
     response = corridor.demand * corridor.taste.pdf(states[0].advantage)
     by_fare = -response / (1 + response * by_riders)
     values = (riders, by_fare, by_fare * by_frequency, *(state.objective for state in states))
     return Equilibrium(*(value if np.ndim(value) else float(value) for value in values))
-
-
-def _slope(function: Any, at: np.ndarray) -> Any:
-    """A central difference, since a user's g comes without a derivative. It stays at or above 0."""
-    step = 1e-5 * np.maximum(at, 1e-6)
-    low = np.maximum(at - step, 0)
-    return (function(at + step) - function(low)) / (at + step - low)

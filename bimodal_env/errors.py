@@ -1,13 +1,22 @@
-"""The one exception that bad input raises, and helpers that word it."""
+"""The one exception that bad input raises, the one warning, and helpers that word them."""
 
 import difflib
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
 
 
 class BimodalError(ValueError):
     """Bad input. The message names the cause and the mend."""
+
+
+class Note(UserWarning):
+    """Something about the input that may not be what was meant. The work goes on."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, Note, stacklevel=2)
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -1,8 +1,9 @@
 """A frozen, validated table of parameters, whose errors are short."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -14,6 +15,7 @@ Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, ge=1e-9, le=LARGEST)]
 Exponent = Annotated[float, Field(strict=True, ge=1, le=10)]
+POINTS = Field(min_length=2, max_length=1000)
 
 _MENDS = {
     "greater_than_equal": "must be at least {ge:g}",
@@ -45,6 +47,12 @@ class _Explained(ModelMetaclass):
 
 class Parameters(BaseModel, metaclass=_Explained):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+    # Keys that came after format 1. Stored runs hold a digest of the repr, so at their defaults they stay out of it.
+    later_keys: ClassVar[tuple[str, ...]] = ()
+
+    def __repr_args__(self) -> Any:
+        fields = type(self).model_fields
+        return [(key, value) for key, value in self if key not in self.later_keys or value != fields[key].default]
 
     @model_validator(mode="before")
     @classmethod
@@ -78,7 +86,22 @@ def _merged(old: Any, new: Any) -> Any:
     return values | {key: _merged(values.get(key), value) for key, value in new.items()}
 
 
-def family_of(values: Mapping[str, Any], families: tuple[type[Parameters], ...]) -> Parameters:
+def _check_rising(name: str, values: tuple[float, ...], *, strictly: bool) -> None:
+    for before, after in itertools.pairwise(values):
+        if after < before or (strictly and after - before <= 1e-12 * max(abs(before), 1e-3)):
+            rule = "rise from each entry to the next" if strictly else "never fall"
+            raise BimodalError(f"{name} must {rule}, and {after:g} follows {before:g}. Check the order of the points.")
+
+
+def check_points(x_name: str, xs: tuple[float, ...], y_name: str, ys: tuple[float, ...]) -> None:
+    """Of a `table` family."""
+    if len(xs) != len(ys):
+        raise BimodalError(f"{x_name} has {len(xs)} entries and {y_name} {len(ys)}. Give each one entry a point.")
+    _check_rising(x_name, xs, strictly=True)
+    _check_rising(y_name, ys, strictly=False)
+
+
+def family_of(values: Mapping[str, Any], families: tuple[type[Parameters], ...]) -> Any:
     """Build the family that `values` names, by default the first."""
     by_name = {get_args(family.model_fields["family"].annotation)[0]: family for family in families}
     name = str(values.get("family", next(iter(by_name)))).strip().lower()

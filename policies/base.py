@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import Controls, Reading
+from bimodal_env.episodes.controls import Controls, Reading
 from bimodal_env.errors import BimodalError
-from bimodal_env.numerics.streams import MAX_COUNT
+from bimodal_env.model.counting import MAX_COUNT
 
 _SUSPICIOUS_CALLS = 30  # in a row without a state
 

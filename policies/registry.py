@@ -1,9 +1,11 @@
 """Policies by name."""
 
 import os
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bimodal_env.corridor.knowledge import Controls, Knowledge
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Controls
 from bimodal_env.errors import BimodalError, suggest
 from bimodal_env.model.objectives import OBJECTIVES
 from policies.base import Policy, check_knowledge
@@ -15,44 +17,76 @@ from policies.paper.appendices import AppendixProcedure, SimultaneousPerturbatio
 from policies.paper.procedures import TEPM, TESCO, TESTO
 
 
+class Given(NamedTuple):
+    """What a factory may take beyond the knowledge."""
+
+    name: str
+    taste: Any
+    seed: int
+
+
+Factory = Callable[[Any, Given], Policy]
+
+
+class Serves(NamedTuple):
+    """The objectives that a policy serves on one kind of environment, and how it is built there."""
+
+    objectives: tuple[str, ...]
+    build: Factory
+
+
 class Entry(NamedTuple):
-    corridors: tuple[str, ...]  # the objectives that it serves there
-    networks: tuple[str, ...] = ()
+    corridors: Serves | None
+    networks: Serves | None = None
     given: str = "nothing"  # beyond what the operator knows
     stops: bool = False  # whether it is one of the paper's procedures, which stop by a rule of their own
 
+    def objectives(self, on_network: bool) -> tuple[str, ...]:
+        serves = self.networks if on_network else self.corridors
+        return serves.objectives if serves else ()
+
+
+def _plain(kind: Callable[[Any], Policy]) -> Factory:
+    return lambda knowledge, _given: kind(knowledge)
+
+
+def _seeded(kind: Callable[[Any, int], Policy]) -> Factory:
+    return lambda knowledge, given: kind(knowledge, given.seed)
+
+
+def _tuned(knowledge: Knowledge, given: Given) -> Policy:
+    return build_tuned(given.name, knowledge, stored_parameters(given.name, knowledge.objective), given.taste)
+
 
 _TIME, _PROFIT, _SOCIAL = ((objective,) for objective in OBJECTIVES)
+_BOTH = _TIME + _PROFIT
 POLICIES = {
-    "hold": Entry(OBJECTIVES, _TIME + _PROFIT),
-    "random": Entry(OBJECTIVES, _TIME + _PROFIT),
-    "testo": Entry(_TIME, _TIME, stops=True),
-    "tepm": Entry(_PROFIT, _PROFIT, stops=True),
-    "tesco": Entry(_SOCIAL, given="f", stops=True),
-    "testo-tuned": Entry(_TIME, given="train", stops=True),
-    "tepm-tuned": Entry(_PROFIT, given="train", stops=True),
-    "tesco-tuned": Entry(_SOCIAL, given="f, train", stops=True),
-    "testo-spsa": Entry((), _TIME, stops=True),
-    "tepm-spsa": Entry((), _PROFIT, stops=True),
-    "best-fixed": Entry(OBJECTIVES, given="train"),
-    "feedback": Entry(_TIME, given="train"),
-    "black-box": Entry(_TIME + _PROFIT, given="train"),
-    "model-based": Entry(OBJECTIVES, given="train"),
-    "ppo": Entry(OBJECTIVES, given="train"),
+    "hold": Entry(Serves(OBJECTIVES, _plain(Hold)), Serves(_BOTH, _plain(Hold))),
+    "random": Entry(Serves(OBJECTIVES, _seeded(Random)), Serves(_BOTH, _seeded(Random))),
+    "testo": Entry(Serves(_TIME, _plain(TESTO)), Serves(_TIME, _plain(AppendixProcedure)), stops=True),
+    "tepm": Entry(Serves(_PROFIT, _plain(TEPM)), Serves(_PROFIT, _plain(AppendixProcedure)), stops=True),
+    "tesco": Entry(Serves(_SOCIAL, lambda knowledge, given: TESCO(knowledge, given.taste)), given="f", stops=True),
+    "testo-tuned": Entry(Serves(_TIME, _tuned), given="train", stops=True),
+    "tepm-tuned": Entry(Serves(_PROFIT, _tuned), given="train", stops=True),
+    "tesco-tuned": Entry(Serves(_SOCIAL, _tuned), given="f, train", stops=True),
+    "testo-spsa": Entry(None, Serves(_TIME, _seeded(SimultaneousPerturbation)), stops=True),
+    "tepm-spsa": Entry(None, Serves(_PROFIT, _seeded(SimultaneousPerturbation)), stops=True),
+    "best-fixed": Entry(Serves(OBJECTIVES, _tuned), given="train"),
+    "feedback": Entry(Serves(_TIME, _tuned), given="train"),
+    "black-box": Entry(Serves(_BOTH, _tuned), given="train"),
+    "model-based": Entry(Serves(OBJECTIVES, _plain(ModelBased)), given="train"),
+    "ppo": Entry(Serves(OBJECTIVES, _plain(Agent.load)), given="train"),
 }
 LITERAL = ("testo", "tepm", "tesco")
 
 
 def names_for(objective: str, on_network: bool) -> list[str]:
-    return [
-        name for name, entry in POLICIES.items() if objective in (entry.networks if on_network else entry.corridors)
-    ]
+    return [name for name, entry in POLICIES.items() if objective in entry.objectives(on_network)]
 
 
 def check_serves(name: str, objective: str, on_network: bool) -> None:
     if name not in (choices := names_for(objective, on_network)):
-        entry = POLICIES[name]
-        served = entry.networks if on_network else entry.corridors
+        served = POLICIES[name].objectives(on_network)
         cause = f"is for the objective {' or '.join(served)}, not {objective}"
         if not served:
             cause = "runs on corridors alone" if on_network else "runs on networks alone"
@@ -66,7 +100,7 @@ def unknown_policy(name: str) -> BimodalError:
 def make_policy(name: str | os.PathLike[str], knowledge: Controls, *, taste: Any = None, seed: int = 0) -> Policy:
     """A built-in policy, or the agent in a training run's folder or an agent file.
 
-    `taste` is f. Only `tesco` and `tesco-tuned` receive it. `seed` is for the policies that draw random numbers.
+    `taste` is f. Only the versions of TESCO receive it. `seed` is for the policies that draw random numbers.
     """
     check_knowledge("A policy", knowledge)
     key = name.strip().lower() if isinstance(name, str) else None
@@ -74,19 +108,8 @@ def make_policy(name: str | os.PathLike[str], knowledge: Controls, *, taste: Any
         if not os.path.exists(name):
             raise unknown_policy(os.fspath(name))
         return Agent.load(knowledge, name)
-    check_serves(key, knowledge.objective, on_network=not isinstance(knowledge, Knowledge))
-    match key:
-        case "hold":
-            return Hold(knowledge)
-        case "random":
-            return Random(knowledge, seed)
-        case "ppo":
-            return Agent.load(knowledge)
-        case _ if not isinstance(knowledge, Knowledge):
-            return SimultaneousPerturbation(knowledge, seed) if key.endswith("-spsa") else AppendixProcedure(knowledge)
-    assert isinstance(knowledge, Knowledge)
-    if key == "tesco":
-        return TESCO(knowledge, taste)
-    if key in (plain := {"testo": TESTO, "tepm": TEPM, "model-based": ModelBased}):
-        return plain[key](knowledge)
-    return build_tuned(key, knowledge, stored_parameters(key, knowledge.objective), taste)
+    on_network, entry = not isinstance(knowledge, Knowledge), POLICIES[key]
+    check_serves(key, knowledge.objective, on_network)
+    serves = entry.networks if on_network else entry.corridors
+    assert serves is not None
+    return serves.build(knowledge, Given(key, taste, seed))

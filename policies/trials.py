@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import Controls, Reading
+from bimodal_env.episodes.controls import Controls, Reading
 from bimodal_env.errors import real_number, whole_number
 from policies.base import ScriptState, Setting
 

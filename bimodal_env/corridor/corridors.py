@@ -5,16 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimodal_env.corridor.block import BLOCK, LANES, ROW, fill, update_costs, update_share, update_value
+from bimodal_env.corridor.block import BLOCK, KIND, ROW, fill, update_costs, update_share
 from bimodal_env.corridor.equilibrium import settle
-from bimodal_env.model.objectives import OBJECTIVES
-from bimodal_env.numerics.compiler import kernel
-from bimodal_env.numerics.elementary import MAX_WHOLE_POWER
+from bimodal_env.episodes.controls import FARE, FREQUENCY
+from bimodal_env.model import costs, crowding, taste
+from bimodal_env.model.objectives import OBJECTIVES, update_value
+from bimodal_env.numerics.compiler import interpreted, kernel
+from bimodal_env.numerics.curves import PIECE
+from bimodal_env.numerics.lanes import LANES, floats, record
 from bimodal_env.scenarios.scenario import Scenario
 
 
 class Custom(NamedTuple):
-    """A user's own g(ridership, frequency) and F(advantage), where they gave one."""
+    """A user's own g(ridership, frequency) and F(advantage), where the kernels cannot compute them."""
 
     crowding: Callable[[np.ndarray, np.ndarray], np.ndarray] | None
     taste: Callable[[np.ndarray], np.ndarray] | None
@@ -27,23 +30,51 @@ class SteadyState(NamedTuple):
     objective: np.ndarray
 
 
+_STEADY_STATE = record(floats(*SteadyState._fields))
+
+
+class _Shelf:
+    """The pieces of all curves, end to end. A g or f that scenarios share is tabulated once."""
+
+    def __init__(self) -> None:
+        self._curves, self._size, self._known = list[np.ndarray](), 0, dict[object, Any]()
+
+    def columns(self, part: Any, curve_columns: Callable[[int, int], dict[str, Any]]) -> dict[str, Any] | None:
+        if columns := part.columns():
+            return columns
+        key = (type(part), *(id(value) for _, value in part))
+        if key not in self._known:
+            self._known[key] = None
+            if (curve := part.curve()) is not None:
+                self._known[key] = curve_columns(self._size, self._size + len(curve) - 1)
+                self._curves.append(curve)
+                self._size += len(curve)
+        return self._known[key]
+
+    def pieces(self) -> np.ndarray:
+        return np.frombuffer(bytearray().join(curve.tobytes() for curve in self._curves), PIECE).copy()
+
+
 class Corridors:
     """One row for each scenario. Rows of one kind use the same families, and so can share a block."""
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
-        self.table = np.zeros(len(scenarios), ROW)
-        self.kinds = np.zeros(len(scenarios), np.intp)
-        numbering: dict[object, int] = {}
+        shelf, numbering = _Shelf(), dict[object, int]()
         self._customs: list[Custom | None] = []
+        self.kinds, rows = np.zeros(len(scenarios), np.intp), []
         for index, scenario in enumerate(scenarios):
-            row = self.table[index]
-            for name, value in _columns(scenario).items():
-                row[name] = value
-            own = Custom(scenario.crowding.interpreted(), scenario.taste.interpreted())
-            kind = (row["crowding_family"], row["taste_family"], row["components"], row["whole_powers"])
-            self.kinds[index] = numbering.setdefault(index if any(own) else kind, len(numbering))
+            g = shelf.columns(scenario.crowding, crowding.curve_columns)
+            f = shelf.columns(scenario.taste, taste.curve_columns)
+            rows.append(_common_columns(scenario) | (g or {}) | (f or {}))
+            own = Custom(None if g else scenario.crowding.cost, None if f else scenario.taste.cdf)
+            kind = index if any(own) else tuple(rows[-1].get(name) for name in KIND)
+            self.kinds[index] = numbering.setdefault(kind, len(numbering))
             if len(numbering) > len(self._customs):
                 self._customs.append(own if any(own) else None)
+        self.table, self._pieces = np.zeros(len(scenarios), ROW), shelf.pieces()
+        for name in ROW.names or ():
+            unused = np.zeros(ROW[name].shape).tolist()
+            self.table[name] = [row.get(name, unused) for row in rows]
 
     def run(self, function: Any, block: np.ndarray, rows: np.ndarray, members: np.ndarray, *arguments: Any) -> None:
         """Call the kernel `function` once for each kind among `rows[members]`."""
@@ -56,7 +87,8 @@ class Corridors:
             groups = [(kind, members[kinds == kind]) for kind in np.unique(kinds)]
         for kind, group in groups:
             custom = self._customs[kind]
-            (function if custom is None else function.py_func)(block, self.table, rows, group, custom, *arguments)
+            call = function if custom is None else interpreted(function)
+            call(block, self.table, rows, group, self._pieces, custom, *arguments)
 
     def at_fare(self, objective: str, rows: Any, fare: Any, frequency: Any) -> SteadyState:
         """The equilibrium at each setting. The arguments broadcast."""
@@ -69,11 +101,11 @@ class Corridors:
     def _steady(self, objective: str, rows: Any, given: Any, frequency: Any, *, given_fare: bool) -> SteadyState:
         shape = np.broadcast(rows, given, frequency).shape
         inputs, flat_rows = np.empty((2, *shape)), np.empty(shape, np.intp)
-        inputs[0], inputs[1], flat_rows[...] = given, frequency, rows
-        results = np.empty((len(SteadyState._fields), flat_rows.size))
+        inputs[FARE], inputs[FREQUENCY], flat_rows[...] = given, frequency, rows
+        results = np.empty(flat_rows.size, _STEADY_STATE)
         arguments = (OBJECTIVES.index(objective), given_fare, inputs.reshape(2, -1), results)
         self.run(_steady_states, np.empty(1, BLOCK), flat_rows.ravel(), np.arange(flat_rows.size), *arguments)
-        return SteadyState(*results.reshape(len(results), *shape))
+        return SteadyState(*(results[name].reshape(shape)[()] for name in SteadyState._fields))
 
 
 @kernel
@@ -82,11 +114,12 @@ def _steady_states(
     table: Any,
     rows: np.ndarray,
     members: np.ndarray,
+    pieces: Any,
     custom: Any,
     objective: int,
     given_fare: bool,
     inputs: np.ndarray,
-    results: np.ndarray,
+    results: Any,
 ) -> None:
     block = blocks[0]
     for start in range(0, len(members), LANES):
@@ -94,11 +127,11 @@ def _steady_states(
         fill(block, table, rows, lanes)
         _read_inputs(block, lanes, inputs)
         if given_fare:
-            settle(block, custom)
+            settle(block, pieces, custom)
         else:
-            update_share(block, custom)
+            update_share(block, pieces, custom)
             _seat_riders(block)
-            update_costs(block, custom)
+            update_costs(block, pieces, custom)
             _charge_the_difference(block)
         update_value(block, objective)
         _write_results(block, lanes, results)
@@ -107,46 +140,31 @@ def _steady_states(
 @kernel
 def _read_inputs(block: Any, lanes: np.ndarray, inputs: np.ndarray) -> None:
     for i, member in enumerate(lanes):
-        block.fare[i] = block.advantage[i] = inputs[0, member]
-        block.frequency[i] = inputs[1, member]
+        block.fare[i] = block.advantage[i] = block.wanted_advantage[i] = inputs[FARE, member]
+        block.frequency[i] = inputs[FREQUENCY, member]
 
 
 @kernel
 def _seat_riders(block: Any) -> None:
     for i in range(block.used):
-        block.ridership[i], block.last[i], block.fare[i] = block.demand[i] * block.share[i], block.advantage[i], 0.0
+        block.ridership[i], block.fare[i] = block.demand[i] * block.share[i], 0.0
 
 
 @kernel
 def _charge_the_difference(block: Any) -> None:
     """Set the fare that brings the advantage of a free bus down to the one asked for."""
     for i in range(block.used):
-        block.fare[i], block.advantage[i] = block.advantage[i] - block.last[i], block.last[i]
+        block.fare[i], block.advantage[i] = block.advantage[i] - block.wanted_advantage[i], block.wanted_advantage[i]
 
 
 @kernel
-def _write_results(block: Any, lanes: np.ndarray, results: np.ndarray) -> None:
+def _write_results(block: Any, lanes: np.ndarray, results: Any) -> None:
     for i, member in enumerate(lanes):
-        results[0, member], results[1, member] = block.ridership[i], block.fare[i]
-        results[2, member], results[3, member] = block.advantage[i], block.value[i]
+        result = results[member]
+        result.ridership, result.fare = block.ridership[i], block.fare[i]
+        result.advantage, result.objective = block.advantage[i], block.value[i]
 
 
-def _columns(scenario: Scenario) -> dict[str, Any]:
-    road, waiting = scenario.road, scenario.waiting
-    return {
-        "demand": scenario.demand,
-        "auto_toll": scenario.auto_toll,
-        "ride_time": scenario.bus_time,
-        "adjustment_rate": scenario.adjustment_rate,
-        "per_run": scenario.operating_cost.per_run,
-        "fixed_cost": scenario.operating_cost.fixed,
-        "free_flow": road.free_flow,
-        "road_scale": road.scale,
-        "capacity": road.capacity,
-        "road_power": road.power,
-        "waiting_scale": waiting.scale,
-        "waiting_power": waiting.power,
-        "whole_powers": all(power in range(MAX_WHOLE_POWER + 1) for power in (road.power, waiting.power)),
-        **scenario.crowding.columns(),
-        **scenario.taste.columns(),
-    }
+def _common_columns(scenario: Scenario) -> dict[str, Any]:
+    own = {name: getattr(scenario, name) for name in ("demand", "auto_toll", "bus_time", "adjustment_rate")}
+    return own | costs.columns(scenario.road, scenario.waiting, scenario.operating_cost)

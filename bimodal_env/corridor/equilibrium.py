@@ -13,14 +13,14 @@ _MAX_ITERATIONS = 400  # the step halves at least every other iteration
 
 
 @routine
-def settle(block: Any, custom: Any) -> None:
+def settle(block: Any, pieces: Any, custom: Any) -> None:
     """From fare and frequency: the equilibrium ridership, with its costs."""
     _open_brackets(block)
-    update_costs(block, custom)
+    update_costs(block, pieces, custom)
     for iteration in range(_MAX_ITERATIONS):
-        update_share(block, custom)
+        update_share(block, pieces, custom)
         unsolved = _narrow_brackets(block, iteration == 0)
-        update_costs(block, custom)
+        update_costs(block, pieces, custom)
         if unsolved == 0:
             break
 

@@ -63,7 +63,10 @@ class _Search:
         return np.array([fare, frequency, state.ridership, state.objective])
 
     def _quantiles(self, rows: np.ndarray) -> np.ndarray:
-        """Where F passes each of _SHARES, by bisection, so that the grid cannot step over a narrow f."""
+        """Where F passes each of _SHARES, by bisection, so that the grid cannot step over a narrow f.
+
+        SciPy's root finders want a sign change, and here a share is often out of reach within the bounds.
+        """
         corners = self.corridors.at_fare(self.objective, rows[:, None], self.fares[rows], self.frequencies[rows, ::-1])
         high, low = corners.advantage.T[:, :, None] + np.zeros(len(_SHARES))
         wanted = _SHARES * self.corridors.table["demand"][rows, None]

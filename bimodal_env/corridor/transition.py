@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from bimodal_env.corridor.block import LANES, fill, update_costs, update_value
+from bimodal_env.corridor.block import fill, update_costs
 from bimodal_env.corridor.days import close_day, run_days
 from bimodal_env.corridor.equilibrium import settle
-from bimodal_env.model.objectives import as_gain
+from bimodal_env.episodes.controls import FARE, FREQUENCY
+from bimodal_env.episodes.results import regret_and_reward
+from bimodal_env.episodes.rules import JUMP
+from bimodal_env.model.counting import COUNTER, MAX_COUNT, keep_counter, open_calendars, resume_counter
+from bimodal_env.model.objectives import update_value
 from bimodal_env.numerics.compiler import kernel
-from bimodal_env.numerics.streams import MAX_COUNT
+from bimodal_env.numerics.lanes import LANES, floats, record
 
-STATE = np.dtype(
-    [("ridership", "f8"), ("fare", "f8"), ("frequency", "f8"), ("error", "f8"), ("key", "u8"), ("day", "i8")]
-)
-# For each row of a pool. The pairs are for fare and frequency.
-LIMITS = np.dtype([(name, "f8", (2,)) for name in ("low", "high", "move", "unit")] + [("best", "f8")])
-JUMP, START = 0, -1  # in place of a number of days
-# The rows of `results`: the reward, then the info.
-INFO_KEYS = ("ridership", "fare", "frequency", "day", "objective", "regret", "realized")
-REWARD, RIDERSHIP, FARE, FREQUENCY, DAY, OBJECTIVE, REGRET, REALIZED = range(8)
+STATE = record([*floats("ridership", "fare", "frequency"), *COUNTER.descr])
+# For each row of a pool. The pairs are indexed by lever.
+LIMITS = record([*floats("low", "high", "move", "unit", shape=(2,)), *floats("best", "reward_unit")])
 
 
 @kernel
@@ -29,16 +27,17 @@ def transition(
     table: Any,
     rows: np.ndarray,
     members: np.ndarray,
+    pieces: Any,
     custom: Any,
     limits: Any,
     states: Any,
     actions: np.ndarray,
     days: int,
     objective: int,
-    noise: float,
+    factors: np.ndarray,
     pays_realized: bool,
     observations: np.ndarray,
-    results: np.ndarray,
+    results: Any,
 ) -> None:
     """Advance the members' `states`. START counts day 0, at the equilibrium where the ridership is NaN."""
     block = blocks[0]
@@ -46,15 +45,16 @@ def transition(
         lanes = members[first : first + LANES]
         fill(block, table, rows, lanes)
         _post(block, lanes, rows, limits, states, actions)
-        settle(block, custom)
+        settle(block, pieces, custom)
         update_value(block, objective)
-        _resume(block, lanes, states, days, results)
-        update_costs(block, custom)
-        _keep_setting(block, lanes, states, results)
+        _resume(block, lanes, states, days)
+        open_calendars(block, factors)
+        update_costs(block, pieces, custom)
+        _keep_setting(block, lanes, states)
         if days > 0:
-            run_days(block, days, objective, noise, custom)
+            run_days(block, pieces, custom, days, objective, factors)
         else:
-            close_day(block, objective, noise)
+            close_day(block, objective, factors)
         _report(block, lanes, rows, limits, states, max(days, 1), objective, pays_realized, observations, results)
 
 
@@ -62,30 +62,29 @@ def transition(
 def _post(block: Any, lanes: np.ndarray, rows: np.ndarray, limits: Any, states: Any, actions: np.ndarray) -> None:
     for i, member in enumerate(lanes):
         limit, state = limits[rows[member]], states[member]
-        fare = state.fare + limit.move[0] * min(max(actions[member, 0], -1.0), 1.0)
+        fare = state.fare + limit.move[FARE] * min(max(actions[member, FARE], -1.0), 1.0)
         # Where there is no second action, the frequency's bounds hold it in place.
-        frequency = state.frequency + limit.move[1] * min(max(actions[member, -1], -1.0), 1.0)
-        block.fare[i] = min(max(fare, limit.low[0]), limit.high[0])
-        block.frequency[i] = min(max(frequency, limit.low[1]), limit.high[1])
+        frequency = state.frequency + limit.move[FREQUENCY] * min(max(actions[member, -1], -1.0), 1.0)
+        block.fare[i] = min(max(fare, limit.low[FARE]), limit.high[FARE])
+        block.frequency[i] = min(max(frequency, limit.low[FREQUENCY]), limit.high[FREQUENCY])
 
 
 @kernel
-def _resume(block: Any, lanes: np.ndarray, states: Any, days: int, results: np.ndarray) -> None:
+def _resume(block: Any, lanes: np.ndarray, states: Any, days: int) -> None:
     """Note the posted setting's steady state, then go back to where each episode stands."""
     for i, member in enumerate(lanes):
         state = states[member]
-        results[OBJECTIVE, member], results[FREQUENCY, member] = block.value[i], block.frequency[i]
+        block.steady_value[i], block.posted_frequency[i], block.booked[i] = block.value[i], block.frequency[i], 0.0
         if days != JUMP and not math.isnan(state.ridership):
             block.ridership[i], block.frequency[i] = state.ridership, state.frequency
-        block.error[i], block.key[i], block.day[i] = state.error, state.key, state.day
-        block.counted[i] = block.booked[i] = 0.0
+        resume_counter(block, i, state)
 
 
 @kernel
-def _keep_setting(block: Any, lanes: np.ndarray, states: Any, results: np.ndarray) -> None:
+def _keep_setting(block: Any, lanes: np.ndarray, states: Any) -> None:
     for i, member in enumerate(lanes):
-        block.frequency[i] = states[member].frequency = results[FREQUENCY, member]
-        states[member].fare = results[FARE, member] = block.fare[i]
+        block.frequency[i] = states[member].frequency = block.posted_frequency[i]
+        states[member].fare = block.fare[i]
 
 
 @kernel
@@ -99,17 +98,18 @@ def _report(
     objective: int,
     pays_realized: bool,
     observations: np.ndarray,
-    results: np.ndarray,
+    results: Any,
 ) -> None:
     for i, member in enumerate(lanes):
-        limit, state, demand = limits[rows[member]], states[member], block.demand[i]
-        state.ridership, state.error, state.day = block.ridership[i], block.error[i], block.day[i]
+        limit, state, result, demand = limits[rows[member]], states[member], results[member], block.demand[i]
+        state.ridership = block.ridership[i]
+        keep_counter(block, i, state)
         observations[member, 0] = min(block.count[i] / demand, MAX_COUNT)
         observations[member, 1] = min(block.counted[i] / days / demand, MAX_COUNT)
-        observations[member, 2] = state.fare / limit.unit[0]
-        observations[member, 3] = state.frequency / limit.unit[1]
-        regret = max(0.0, as_gain(objective, limit.best - results[OBJECTIVE, member]))
-        realized = block.booked[i] / days
-        results[RIDERSHIP, member], results[DAY, member] = state.ridership, state.day
-        results[REGRET, member], results[REALIZED, member] = regret, realized
-        results[REWARD, member] = (as_gain(objective, realized) if pays_realized else -regret) / demand
+        observations[member, 2] = state.fare / limit.unit[FARE]
+        observations[member, 3] = state.frequency / limit.unit[FREQUENCY]
+        result.ridership, result.fare, result.frequency = state.ridership, state.fare, state.frequency
+        result.day, result.objective, result.realized = state.day, block.steady_value[i], block.booked[i] / days
+        result.regret, result.reward = regret_and_reward(
+            objective, limit.best, result.objective, result.realized, pays_realized, limit.reward_unit
+        )

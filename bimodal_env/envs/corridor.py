@@ -3,10 +3,11 @@
 from gymnasium.vector import AutoresetMode
 
 from bimodal_env.corridor.engine import CorridorEngine
-from bimodal_env.corridor.knowledge import StepLength
+from bimodal_env.envs.driver import UNSET, episode_length
 from bimodal_env.envs.single import SingleEnv
 from bimodal_env.envs.vector import NativeVectorEnv, checked_size
-from bimodal_env.episodes.engine import Rules
+from bimodal_env.episodes.rules import Rules, StepLength
+from bimodal_env.model.counting import Noise
 from bimodal_env.scenarios.sets import ScenarioSource
 
 
@@ -34,9 +35,11 @@ class CorridorEnv(SingleEnv):
 
     ## Arguments
     `scenario`: a set's name, a TOML path, a Scenario, or a sequence of them. `days_per_step`: a whole number, or
-    `"equilibrium"`. `periods`: a whole number, or None. `noise`: the log standard deviation of a count. `reward`.
-    `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
+    `"equilibrium"`. `periods`: a whole number, or None. `noise`: the log standard deviation of a count,
+    `"seasonal"`, or a file of daily counts. `reward`. `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
     """
+
+    _engine_class = CorridorEngine
 
     def __init__(
         self,
@@ -44,16 +47,18 @@ class CorridorEnv(SingleEnv):
         scenario: ScenarioSource = "paper",
         days_per_step: StepLength = 30,
         periods: int | None = 36,
-        noise: float = 0.0,
+        noise: Noise = 0.0,
         reward: str = "steady",
         render_mode: str | None = None,
     ) -> None:
         rules = Rules(days_per_step, periods, noise, reward)
-        super().__init__(CorridorEngine(1, rules, objective, scenario), render_mode)
+        super().__init__(self._engine_class(1, rules, objective, scenario), render_mode)
 
 
 class CorridorVectorEnv(NativeVectorEnv):
     """`num_envs` of CorridorEnv in one compiled loop."""
+
+    _engine_class = CorridorEngine
 
     def __init__(
         self,
@@ -61,13 +66,14 @@ class CorridorVectorEnv(NativeVectorEnv):
         num_envs: int = 1,
         scenario: ScenarioSource = "paper",
         days_per_step: StepLength = 30,
-        periods: int | None = 36,
-        noise: float = 0.0,
+        periods: int | None = UNSET,
+        noise: Noise = 0.0,
         reward: str = "steady",
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
-        rules = Rules(days_per_step, periods, noise, reward)
+        rules = Rules(days_per_step, episode_length(periods, max_episode_steps), noise, reward)
         super().__init__(
-            CorridorEngine(checked_size(num_envs), rules, objective, scenario), render_mode, autoreset_mode
+            self._engine_class(checked_size(num_envs), rules, objective, scenario), render_mode, autoreset_mode
         )

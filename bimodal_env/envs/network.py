@@ -2,10 +2,11 @@
 
 from gymnasium.vector import AutoresetMode
 
-from bimodal_env.corridor.knowledge import StepLength
+from bimodal_env.envs.driver import UNSET, episode_length
 from bimodal_env.envs.single import SingleEnv
 from bimodal_env.envs.vector import NativeVectorEnv, checked_size
-from bimodal_env.episodes.engine import Rules
+from bimodal_env.episodes.rules import Rules, StepLength
+from bimodal_env.model.counting import Noise
 from bimodal_env.network.engine import NetworkEngine
 from bimodal_env.network.network import NetworkSource, load_network
 from bimodal_env.scenarios.sets import ScenarioSource
@@ -44,7 +45,7 @@ class NetworkEnv(SingleEnv):
         scenario: ScenarioSource = "paper",
         days_per_step: StepLength = 30,
         periods: int | None = 36,
-        noise: float = 0.0,
+        noise: Noise = 0.0,
         reward: str = "steady",
         render_mode: str | None = None,
     ) -> None:
@@ -66,12 +67,16 @@ class NetworkVectorEnv(NativeVectorEnv):
         time_unit: str | float | None = None,
         scenario: ScenarioSource = "paper",
         days_per_step: StepLength = 30,
-        periods: int | None = 36,
-        noise: float = 0.0,
+        periods: int | None = UNSET,
+        noise: Noise = 0.0,
         reward: str = "steady",
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
-        size, rules = checked_size(num_envs), Rules(days_per_step, periods, noise, reward)
+        size, rules = (
+            checked_size(num_envs),
+            Rules(days_per_step, episode_length(periods, max_episode_steps), noise, reward),
+        )
         built = load_network(network, lines, value_of_time=value_of_time, time_unit=time_unit)
         super().__init__(NetworkEngine(size, rules, objective, built, scenario), render_mode, autoreset_mode)

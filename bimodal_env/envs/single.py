@@ -5,23 +5,19 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from bimodal_env.envs.driver import Driver
 from bimodal_env.envs.rendering import RENDER_FPS, RENDER_MODES, Viewer, checked_render_mode
 from bimodal_env.episodes.engine import Engine
 
 
-class SingleEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+class SingleEnv(Driver, gymnasium.Env[np.ndarray, np.ndarray]):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, engine: Engine, render_mode: str | None) -> None:
         self._engine = engine
-        self.observation_space, self.action_space = engine.observation_space, engine.action_space
+        self.observation_space, self.action_space = self._spaces()
         self.render_mode = checked_render_mode(render_mode)
         self._viewer = Viewer(self.render_mode) if self.render_mode else None
-
-    @property
-    def knowledge(self) -> Any:
-        """What the operator knows, from which policies are built."""
-        return self._engine.knowledge
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

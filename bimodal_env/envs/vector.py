@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from bimodal_env.envs.driver import Driver
 from bimodal_env.envs.rendering import RENDER_FPS, RENDER_MODES, Viewer, checked_render_mode
 from bimodal_env.episodes.engine import Engine, Step
 from bimodal_env.errors import BimodalError, choose, whole_number
@@ -18,7 +19,7 @@ def checked_size(num_envs: object) -> int:
     return whole_number("num_envs", num_envs, 1, MAX_ENVS)
 
 
-class NativeVectorEnv(VectorEnv):
+class NativeVectorEnv(Driver, VectorEnv):
     metadata = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": RENDER_FPS,
@@ -27,20 +28,15 @@ class NativeVectorEnv(VectorEnv):
 
     def __init__(self, engine: Engine, render_mode: str | None, autoreset_mode: AutoresetMode | str) -> None:
         self._engine, self.num_envs = engine, engine.size
-        self.single_observation_space, self.single_action_space = engine.observation_space, engine.action_space
-        self.observation_space = batch_space(engine.observation_space, engine.size)
-        self.action_space = batch_space(engine.action_space, engine.size)
+        self.single_observation_space, self.single_action_space = self._spaces()
+        self.observation_space = batch_space(self.single_observation_space, engine.size)
+        self.action_space = batch_space(self.single_action_space, engine.size)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = mode = checked_render_mode(render_mode)
         self._viewers = [Viewer(mode) for _ in range(engine.size)] if mode else []
         self._ended = np.zeros(engine.size, bool)
-        self._observation = np.zeros((engine.size, *engine.observation_space.shape))
-
-    @property
-    def knowledge(self) -> Any:
-        """What the operator knows, from which policies are built."""
-        return self._engine.knowledge
+        self._observation = np.zeros((engine.size, engine.observation_bounds.shape[1]), engine.observation_bounds.dtype)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
         """An option may hold one value for each environment. `reset_mask` picks the environments to reset."""
@@ -57,7 +53,7 @@ class NativeVectorEnv(VectorEnv):
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         engine, ended = self._engine, self._ended
-        actions = engine.checked(actions, (self.num_envs, *engine.action_space.shape))
+        actions = engine.checked(actions, (self.num_envs, *engine.action_shape))
         waiting = ended.any()
         if waiting and self.autoreset_mode == AutoresetMode.DISABLED:
             raise BimodalError("An episode has ended and autoreset is off. Call reset(options={'reset_mask': ended}).")

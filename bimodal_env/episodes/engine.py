@@ -2,40 +2,19 @@
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
-from bimodal_env.corridor.knowledge import Controls, StepLength, step_length
-from bimodal_env.errors import BimodalError, choose, real_number, whole_number
+from bimodal_env.episodes.controls import Controls
+from bimodal_env.episodes.rules import Rules
+from bimodal_env.errors import BimodalError, choose
+from bimodal_env.model.counting import MAX_COUNT
 from bimodal_env.numerics import streams
+from bimodal_env.scenarios.sets import ScenarioSource
 
-MAX_NOISE = 10.0
-MAX_PERIODS = 10**12
-
-
-@dataclass(frozen=True)
-class Rules:
-    """The arguments that every environment shares."""
-
-    days_per_step: StepLength = 30
-    periods: int | None = 36
-    noise: float = 0.0
-    reward: str = "steady"
-
-    def __post_init__(self) -> None:
-        periods = None if self.periods is None else whole_number("periods", self.periods, 1, MAX_PERIODS, ", or None")
-        object.__setattr__(self, "periods", periods)
-        object.__setattr__(self, "days_per_step", step_length(self.days_per_step))
-        object.__setattr__(self, "noise", real_number("noise", self.noise, 0, MAX_NOISE))
-        object.__setattr__(self, "reward", choose("reward", self.reward, ("steady", "realized")))
-
-    @property
-    def days(self) -> int:
-        """The days in a step, or 0 for a jump to the equilibrium."""
-        return 0 if self.days_per_step == "equilibrium" else self.days_per_step
+_OPTIONS = ("fare", "frequency", "ridership", "scenario")
+_RECORDERS_OPTIONS = ("minari_autoseed",)  # which wrappers pass on to the environment, though they are not for it
 
 
 class Step(NamedTuple):
@@ -53,16 +32,33 @@ class Step(NamedTuple):
 class Engine:
     """Seeds, episode clocks and input checks. A subclass supplies the model."""
 
-    def __init__(self, size: int, rules: Rules, objective: str, lines: int) -> None:
-        self.size, self.rules, self.objective = size, rules, objective
+    def __init__(self, size: int, rules: Rules, objective: str, scenario: ScenarioSource, lines: int) -> None:
+        self.size, self.objective = size, objective
         self.everyone = np.arange(size)
         self.steps = np.zeros(size, np.int64)
         self.started = False  # whether every episode is in a state to go on from; the subclass sets it
         self._streams = np.zeros(size, np.uint64)
         self._episodes = np.zeros(size, np.int64)
-        low, high = np.repeat([[0, 0, -1, 0], [streams.MAX_COUNT, streams.MAX_COUNT, 1, 1]], lines, axis=1)
-        self.observation_space = spaces.Box(low, high, dtype=np.float64)
-        self.action_space = spaces.Box(-1, 1, (lines * (1 if objective == "time" else 2),), np.float32)
+        self.observation_bounds = np.repeat([[0.0, 0, -1, 0], [MAX_COUNT, MAX_COUNT, 1, 1]], lines, axis=1)
+        self.action_shape = (lines * (1 if objective == "time" else 2),)
+        self.set_rules(rules)
+        self.set_scenario(scenario)
+        self._take_up(self._next_pool)
+
+    def set_rules(self, rules: Rules) -> None:
+        """They hold from the next step on."""
+        self.rules = rules
+
+    def set_scenario(self, scenario: ScenarioSource) -> None:
+        """The next reset draws from these, and the episodes under way go on as they are."""
+        self._next_pool, self.scenario = self._load(scenario), scenario
+
+    def _load(self, scenario: ScenarioSource) -> Any:
+        """The pool of these scenarios."""
+        raise NotImplementedError
+
+    def _take_up(self, pool: Any) -> None:
+        self._pool = pool
 
     @property
     def knowledge(self) -> Controls:
@@ -89,9 +85,14 @@ class Engine:
         for index, seed in enumerate(seeds or ()):
             if seed is not None:
                 keys[index], episodes[index] = _stream_of(seed), 0
-        for key in options or ():
-            choose("reset option", key, ("fare", "frequency", "ridership", "scenario"))
-        given = {key.strip().lower(): value for key, value in (options or {}).items() if value is not None}
+        ours = ((key, value) for key, value in (options or {}).items() if key not in _RECORDERS_OPTIONS)
+        given = {choose("reset option", key, _OPTIONS): value for key, value in ours}
+        if self._next_pool is not self._pool:
+            if len(members) < self.size:
+                raise BimodalError("A new scenario needs all environments to be reset together. Call reset().")
+            self._take_up(self._next_pool)
+            self.started = False  # should the options be bad, the old episodes are gone all the same
+        given = {key: value for key, value in given.items() if value is not None}
         outcome = self._start(members, streams.derive_each(keys, episodes), given)
         self._streams[members], self._episodes[members], self.steps[members] = keys, episodes + 1, 0
         return outcome
@@ -104,7 +105,7 @@ class Engine:
 
     def step_alone(self, action: Any) -> tuple[np.ndarray, float, dict[str, Any]]:
         """A step of an engine of size 1, unbatched."""
-        outcome = self.step(self.everyone, self.checked(action, self.action_space.shape))
+        outcome = self.step(self.everyone, self.checked(action, self.action_shape))
         return outcome.observation[0], outcome.reward.item(), outcome.info_of(0)
 
     def checked(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:

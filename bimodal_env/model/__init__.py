@@ -1,1 +1,1 @@
-"""The transport model. Nothing here knows of Gymnasium."""
+"""The parts of the model. Each holds its parameters, its formula, its slopes, and its pass over a block's lanes."""

@@ -1,14 +1,40 @@
-"""The model's formulas, each written once. They take floats or arrays from Python, and floats in a kernel."""
+"""The costs that the operator knows: the road, waiting, and running the buses.
 
-from typing import Any
+The formulas take floats or arrays from Python, and floats in a kernel. `bus_time` is always t_b, the ride alone, and
+`bus_trip_time` is w + t_b.
+"""
+
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
-from bimodal_env.numerics.compiler import formula
-from bimodal_env.numerics.elementary import exp, normal_cdf, power
+from bimodal_env.numerics.compiler import formula, kernel
+from bimodal_env.numerics.elementary import MAX_WHOLE_POWER, power
+from bimodal_env.numerics.lanes import Fields, floats
+from bimodal_env.parameters import Exponent, NonNegative, Parameters, Positive
 
 EMPTY_TIMETABLE = 1e-5  # the paper adds it to the frequency, so that a frequency of 0 has a finite load
-MAX_EXPONENT = 50.0  # exponential crowding levels off here, where no one rides, so that costs stay finite
+ONE_BUS = 1 - EMPTY_TIMETABLE  # the frequency at which the load is the ridership
+
+
+class Road(Parameters):
+    free_flow: NonNegative = 8.0
+    scale: NonNegative = 8e-3
+    capacity: Annotated[Positive, Field(ge=1e-3)] = 2400.0
+    power: Exponent = 4.0
+
+
+class Waiting(Parameters):
+    scale: NonNegative = 5e-4
+    power: Exponent = 2.0
+
+
+class OperatingCost(Parameters):
+    later_keys = ("per_rider",)
+    per_run: NonNegative = 50.0
+    fixed: NonNegative = 30000.0
+    per_rider: NonNegative = 0.0
 
 
 @formula
@@ -42,59 +68,74 @@ def waiting_time_slope(load: Any, scale: Any, exponent: Any) -> Any:
 
 
 @formula
-def operating_cost(frequency: Any, per_run: Any, fixed: Any) -> Any:
-    """k."""
-    return per_run * frequency + fixed
+def operating_cost(ridership: Any, frequency: Any, per_rider: Any, per_run: Any, fixed: Any) -> Any:
+    """k. The cost of a rider is that of the remark that ends the paper's Section 3.2."""
+    return per_run * frequency + fixed + per_rider * ridership
 
 
 @formula
-def bus_advantage(car_time: Any, auto_toll: Any, bus_time: Any, crowding: Any, fare: Any) -> Any:
-    """Delta, eq. 4. `bus_time` is w + t_b."""
-    return car_time + auto_toll - bus_time - crowding - fare
+def bus_advantage(car_time: Any, auto_toll: Any, bus_trip_time: Any, crowding: Any, fare: Any) -> Any:
+    """Delta, eq. 4."""
+    return car_time + auto_toll - bus_trip_time - crowding - fare
+
+
+FIELDS = Fields(
+    kind=("whole_powers",),
+    parameters=floats(
+        *("auto_toll", "bus_time", "per_rider", "per_run", "fixed_cost"),
+        *("free_flow", "road_scale", "capacity", "road_power", "waiting_scale", "waiting_power"),
+    ),
+    work=floats("load", "bus_trip_time", "car_time"),
+)
+
+
+def columns(road: Road, waiting: Waiting, operating: OperatingCost) -> dict[str, Any]:
+    """The parameters as the kernels take them."""
+    return {
+        "per_rider": operating.per_rider,
+        "per_run": operating.per_run,
+        "fixed_cost": operating.fixed,
+        "free_flow": road.free_flow,
+        "road_scale": road.scale,
+        "capacity": road.capacity,
+        "road_power": road.power,
+        "waiting_scale": waiting.scale,
+        "waiting_power": waiting.power,
+        "whole_powers": all(exponent in range(MAX_WHOLE_POWER + 1) for exponent in (road.power, waiting.power)),
+    }
 
 
 @formula
-def next_ridership(ridership: Any, choosing_bus: Any, adjustment_rate: Any) -> Any:
-    """Eq. 26, where `choosing_bus` is d F(Delta). Written as a step, so that an equilibrium stays put to the bit."""
-    return ridership + adjustment_rate * (choosing_bus - ridership)
+def put_costs(block: Any, i: int, row: Any) -> None:
+    block.whole_powers, block.auto_toll[i], block.bus_time[i] = row.whole_powers, row.auto_toll, row.bus_time
+    block.per_rider[i], block.per_run[i], block.fixed_cost[i] = row.per_rider, row.per_run, row.fixed_cost
+    block.free_flow[i], block.road_scale[i] = row.free_flow, row.road_scale
+    block.capacity[i], block.road_power[i] = row.capacity, row.road_power
+    block.waiting_scale[i], block.waiting_power[i] = row.waiting_scale, row.waiting_power
+
+
+@kernel
+def update_trip_times(block: Any) -> None:
+    """From ridership and frequency: the load, and the time of a trip by each mode."""
+    if block.whole_powers:
+        for i in range(block.used):
+            _trip_times(block, i, np.int32(block.road_power[i]), np.int32(block.waiting_power[i]))
+    else:
+        for i in range(block.used):
+            _trip_times(block, i, block.road_power[i], block.waiting_power[i])
 
 
 @formula
-def power_crowding(load: Any, scale: Any, exponent: Any, reference_load: Any) -> Any:
-    return scale * power(load / reference_load, exponent)
+def _trip_times(block: Any, i: int, road_power: Any, waiting_power: Any) -> None:
+    load, cars = bus_load(block.ridership[i], block.frequency[i]), block.demand[i] - block.ridership[i]
+    block.load[i] = load
+    block.bus_trip_time[i] = waiting_time(load, block.waiting_scale[i], waiting_power) + block.bus_time[i]
+    block.car_time[i] = road_time(cars, block.free_flow[i], block.road_scale[i], block.capacity[i], road_power)
 
 
-@formula
-def exponential_crowding(load: Any, scale: Any, rate: Any, reference_load: Any) -> Any:
-    return scale * (exp(np.minimum(rate * load / reference_load, MAX_EXPONENT)) - 1.0)
-
-
-@formula
-def threshold_crowding(load: Any, scale: Any, seats: Any, smoothing: Any, reference_load: Any) -> Any:
-    standing = _softplus((load - seats) / smoothing) - _softplus(-seats / smoothing)
-    return scale * smoothing * standing / reference_load
-
-
-@formula
-def _softplus(x: Any) -> Any:
-    return np.maximum(x, 0.0) + np.log1p(exp(-np.abs(x)))
-
-
-@formula
-def normal_share(advantage: Any, mean: Any, std: Any) -> Any:
-    return normal_cdf((advantage - mean) / std)
-
-
-@formula
-def logistic_share(advantage: Any, location: Any, scale: Any) -> Any:
-    return exp(-_softplus((location - advantage) / scale))
-
-
-@formula
-def gumbel_share(advantage: Any, location: Any, scale: Any) -> Any:
-    return exp(-exp(np.minimum((location - advantage) / scale, 10.0)))
-
-
-@formula
-def cauchy_share(advantage: Any, location: Any, scale: Any) -> Any:
-    return np.arctan2(scale, location - advantage) / np.pi
+@kernel
+def update_advantage(block: Any) -> None:
+    for i in range(block.used):
+        block.advantage[i] = bus_advantage(
+            block.car_time[i], block.auto_toll[i], block.bus_trip_time[i], block.crowding[i], block.fare[i]
+        )

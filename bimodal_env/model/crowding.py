@@ -1,135 +1,185 @@
-"""The hidden crowding cost g."""
+"""The hidden crowding cost g. A family is a class, a formula, and a branch of `update_crowding`, all in this file."""
 
-import inspect
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from bimodal_env.corridor import block
-from bimodal_env.errors import BimodalError
-from bimodal_env.model import costs as formulas
-from bimodal_env.parameters import LARGEST, NonNegative, Parameters, Positive, family_of
+from bimodal_env.model.costs import bus_load
+from bimodal_env.numerics import curves
+from bimodal_env.numerics.compiler import formula, kernel
+from bimodal_env.numerics.elementary import exp, power, softplus
+from bimodal_env.numerics.lanes import Fields, floats, integers
+from bimodal_env.parameters import LARGEST, POINTS, NonNegative, Parameters, Positive, check_points
 
+POWER, EXPONENTIAL, THRESHOLD, CURVE = range(4)
+MAX_EXPONENT = 50.0  # exponential crowding levels off here, where no one rides, so that costs stay finite
 Load = Annotated[float, Field(strict=True, ge=1e-3, le=LARGEST)]
 
 
 class Crowding(Parameters):
+    """The kernels compute it from its `columns`, or else from its `curve`. With neither, they call `cost`."""
+
+    is_python: ClassVar[bool] = True  # whether it may give other values the next time that it is asked
+
     def cost(self, ridership: Any, frequency: Any) -> Any:
         """g(x, y), in money a rider."""
-        return self._of_load(formulas.bus_load(ridership, frequency))
+        return self._of_load(bus_load(ridership, frequency))
+
+    def slopes(self, ridership: Any, frequency: Any) -> tuple[Any, Any]:
+        """In ridership and in frequency. They are differences, since a user's g comes without a derivative."""
+        return _slope(lambda x: self.cost(x, frequency), ridership), _slope(
+            lambda y: self.cost(ridership, y), frequency
+        )
 
     def _of_load(self, load: Any) -> Any:
         raise NotImplementedError
 
-    def columns(self) -> dict[str, Any]:
-        """The parameters as the kernels take them."""
-        return {}
+    def columns(self) -> dict[str, Any] | None:
+        return None
 
-    def interpreted(self) -> Callable[[Any, Any], Any] | None:
-        """g, if the kernels cannot compute it."""
+    def curve(self) -> np.ndarray | None:
+        """g by load, as pieces."""
         return None
 
 
-class _Family(Crowding):
+def _slope(function: Any, at: Any) -> Any:
+    """A central difference that stays at or above 0."""
+    step = 1e-5 * np.maximum(at, 1e-6)
+    low = np.maximum(at - step, 0)
+    return (function(at + step) - function(low)) / (at + step - low)
+
+
+@formula
+def power_crowding(load: Any, scale: Any, exponent: Any, reference_load: Any) -> Any:
+    return scale * power(load / reference_load, exponent)
+
+
+@formula
+def exponential_crowding(load: Any, scale: Any, rate: Any, reference_load: Any) -> Any:
+    return scale * (exp(np.minimum(rate * load / reference_load, MAX_EXPONENT)) - 1.0)
+
+
+@formula
+def threshold_crowding(load: Any, scale: Any, seats: Any, smoothing: Any, reference_load: Any) -> Any:
+    standing = softplus((load - seats) / smoothing) - softplus(-seats / smoothing)
+    return scale * smoothing * standing / reference_load
+
+
+class _Formula(Crowding):
+    is_python = False
+    code: ClassVar[int]
     scale: NonNegative = 0.75
     reference_load: Load = 50.0
 
-    def _columns(self, family: int, shape: float) -> dict[str, Any]:
+    def _columns(self, shape: float, smoothing: float = 0.0) -> dict[str, Any]:
         scales = {"crowding_scale": self.scale, "reference_load": self.reference_load}
-        return {"crowding_family": family, "crowding_shape": shape, **scales}
+        return {"crowding_family": self.code, "crowding_shape": shape, "smoothing": smoothing, **scales}
 
 
-class PowerCrowding(_Family):
+class PowerCrowding(_Formula):
+    code = POWER
     family: Literal["power"] = "power"
     power: Annotated[float, Field(strict=True, gt=0, le=10)] = 2.0
 
     def _of_load(self, load: Any) -> Any:
-        return formulas.power_crowding(load, self.scale, self.power, self.reference_load)
+        return power_crowding(load, self.scale, self.power, self.reference_load)
 
     def columns(self) -> dict[str, Any]:
-        return self._columns(block.POWER, self.power)
+        return self._columns(self.power)
 
 
-class ExponentialCrowding(_Family):
+class ExponentialCrowding(_Formula):
+    code = EXPONENTIAL
     family: Literal["exponential"] = "exponential"
     rate: Positive = 1.0
 
     def _of_load(self, load: Any) -> Any:
-        return formulas.exponential_crowding(load, self.scale, self.rate, self.reference_load)
+        return exponential_crowding(load, self.scale, self.rate, self.reference_load)
 
     def columns(self) -> dict[str, Any]:
-        return self._columns(block.EXPONENTIAL, self.rate)
+        return self._columns(self.rate)
 
 
-class ThresholdCrowding(_Family):
+class ThresholdCrowding(_Formula):
+    code = THRESHOLD
     family: Literal["threshold"] = "threshold"
     seats: NonNegative = 40.0
     smoothing: Load = 5.0
 
     def _of_load(self, load: Any) -> Any:
-        return formulas.threshold_crowding(load, self.scale, self.seats, self.smoothing, self.reference_load)
+        return threshold_crowding(load, self.scale, self.seats, self.smoothing, self.reference_load)
 
     def columns(self) -> dict[str, Any]:
-        return {**self._columns(block.THRESHOLD, self.seats), "smoothing": self.smoothing}
+        return self._columns(self.seats, self.smoothing)
 
 
-class CustomCrowding(Crowding):
-    """A user's g(load) or g(ridership, frequency). It need not take arrays."""
+class TableCrowding(Crowding):
+    """An empty bus costs nothing unless a point says so. Beyond the last point g goes on in a straight line."""
 
-    function: Callable[..., Any]
-    of_load: bool
-    takes_arrays: bool
+    is_python = False
+    family: Literal["table"] = "table"
+    loads: Annotated[tuple[NonNegative, ...], POINTS]
+    costs: Annotated[tuple[NonNegative, ...], POINTS]
 
-    def cost(self, ridership: Any, frequency: Any) -> Any:
-        ridership, frequency = np.broadcast_arrays(np.array(ridership, float), np.array(frequency, float))
-        arguments = (formulas.bus_load(ridership, frequency),) if self.of_load else (ridership, frequency)
-        with np.errstate(over="ignore"):
-            cost = self.function(*arguments) if self.takes_arrays else np.vectorize(self._one, [float])(*arguments)
-        cost = np.broadcast_to(np.asarray(cost, float), ridership.shape)
-        if not (cost >= 0).all():
-            at = np.argmin(cost >= 0)
-            raise BimodalError(
-                f"The crowding function gives {cost.flat[at]} for {ridership.flat[at]:g} riders on "
-                f"{frequency.flat[at]:g} buses. It must give a cost of 0 or more at every load."
-            )
-        return np.minimum(cost, 1e30)
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_points("loads", self.loads, "costs", self.costs)
+        return self
 
-    def _one(self, *arguments: float) -> float:
-        try:
-            return self.function(*arguments)
-        except OverflowError:
-            return np.inf
+    def _of_load(self, load: Any) -> Any:
+        return np.maximum(curves.evaluate(self.curve(), load)[0], 0.0)
 
-    def interpreted(self) -> Callable[[Any, Any], Any]:
-        return self.cost
+    def curve(self) -> np.ndarray:
+        empty = (0.0,) if self.loads[0] > 1e-9 else ()
+        return curves.through_points(empty + self.loads, empty + self.costs)
 
 
-def as_crowding(value: Any) -> Any:
-    if isinstance(value, Crowding):
-        return value
-    if isinstance(value, Mapping):
-        return family_of(value, (PowerCrowding, ExponentialCrowding, ThresholdCrowding))
-    if not callable(value):
-        raise BimodalError(f"Give a table with a family and its parameters, or a function, not {value!r:.60}.")
-    of_load = _required_arguments(value.pyfunc if isinstance(value, np.vectorize) else value) < 2
-    sample = [np.array([10.0, 20.0])] * (1 if of_load else 2)
-    try:
-        takes_arrays = np.shape(value(*sample)) == (2,)
-    except Exception:  # any failure that is not about arrays comes back at the first real call
-        takes_arrays = False
-    return CustomCrowding(function=value, of_load=of_load, takes_arrays=takes_arrays)
+FAMILIES = (PowerCrowding, ExponentialCrowding, ThresholdCrowding, TableCrowding)
 
 
-def _required_arguments(function: Callable[..., Any]) -> int:
-    if isinstance(function, np.ufunc):
-        return function.nin
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except ValueError:  # a built-in with no signature
-        return 1
-    required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
-    if required > 2 or not parameters:
-        raise BimodalError("A crowding function takes either (load) or (ridership, frequency).")
-    return required
+FIELDS = Fields(
+    kind=("crowding_family",),
+    parameters=(
+        *floats("crowding_scale", "crowding_shape", "smoothing", "reference_load"),
+        *integers("crowding_first", "crowding_last"),  # of a curve's pieces
+    ),
+    work=(*floats("crowding"), *integers("crowding_piece")),
+)
+
+
+def curve_columns(first: int, last: int) -> dict[str, Any]:
+    return {"crowding_family": CURVE, "crowding_first": first, "crowding_last": last}
+
+
+@formula
+def put_crowding(block: Any, i: int, row: Any) -> None:
+    block.crowding_family = row.crowding_family
+    if row.crowding_family == CURVE:
+        block.crowding_piece[i] = block.crowding_first[i] = row.crowding_first
+        block.crowding_last[i] = row.crowding_last
+    else:
+        block.crowding_scale[i], block.crowding_shape[i] = row.crowding_scale, row.crowding_shape
+        block.smoothing[i], block.reference_load[i] = row.smoothing, row.reference_load
+
+
+@kernel
+def update_crowding(block: Any, pieces: Any) -> None:
+    """From the load: g."""
+    load, scale, shape, reference = block.load, block.crowding_scale, block.crowding_shape, block.reference_load
+    if block.crowding_family == POWER:
+        for i in range(block.used):
+            block.crowding[i] = power_crowding(load[i], scale[i], shape[i], reference[i])
+    elif block.crowding_family == EXPONENTIAL:
+        for i in range(block.used):
+            block.crowding[i] = exponential_crowding(load[i], scale[i], shape[i], reference[i])
+    elif block.crowding_family == THRESHOLD:
+        for i in range(block.used):
+            block.crowding[i] = threshold_crowding(load[i], scale[i], shape[i], block.smoothing[i], reference[i])
+    elif block.crowding_family == CURVE:
+        first, last, piece = block.crowding_first, block.crowding_last, block.crowding_piece
+        for i in range(block.used):
+            piece[i] = curves.find_piece(pieces, first[i], last[i], piece[i], load[i])
+            block.crowding[i] = max(curves.piece_value(pieces[piece[i]], load[i]), 0.0)
+    else:
+        raise ValueError("This crowding family has no branch in update_crowding.")

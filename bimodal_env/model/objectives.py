@@ -1,23 +1,24 @@
-"""The three objectives. The reward, the oracle, the policies and the report all take them from here."""
+"""The three objectives and their slopes. The reward, the oracle, the policies and the report take them from here."""
 
 from typing import Any
 
-from bimodal_env.numerics.compiler import formula
+from bimodal_env.model.costs import operating_cost
+from bimodal_env.numerics.compiler import formula, kernel
 
 OBJECTIVES = ("time", "profit", "social")
 TIME, PROFIT, SOCIAL = range(3)  # the same, as kernels take them
 
 
 @formula
-def system_time(ridership: Any, demand: Any, bus_time: Any, car_time: Any) -> Any:
-    """V, eq. 5. `bus_time` is w + t_b."""
-    return ridership * bus_time + (demand - ridership) * car_time
+def system_time(ridership: Any, demand: Any, bus_trip_time: Any, car_time: Any) -> Any:
+    """V, eq. 5."""
+    return ridership * bus_trip_time + (demand - ridership) * car_time
 
 
 @formula
-def profit(ridership: Any, fare: Any, operating_cost: Any) -> Any:
+def profit(ridership: Any, fare: Any, running_cost: Any) -> Any:
     """U, eq. 18."""
-    return ridership * fare - operating_cost
+    return ridership * fare - running_cost
 
 
 @formula
@@ -26,19 +27,53 @@ def objective_value(
     ridership: Any,
     demand: Any,
     fare: Any,
-    bus_time: Any,
+    bus_trip_time: Any,
     car_time: Any,
     crowding: Any,
-    operating_cost: Any,
+    running_cost: Any,
 ) -> Any:
     """Eq. 5, 18 or A.9, in money a day, with the paper's sign."""
     if objective == PROFIT:
-        return profit(ridership, fare, operating_cost)
-    time = system_time(ridership, demand, bus_time, car_time)
-    return time if objective == TIME else time + ridership * crowding + operating_cost
+        return profit(ridership, fare, running_cost)
+    time = system_time(ridership, demand, bus_trip_time, car_time)
+    return time if objective == TIME else time + ridership * crowding + running_cost
 
 
 @formula
 def as_gain(objective: int, value: Any) -> Any:
     """`value` signed so that more is better. It is its own inverse."""
     return value if objective == PROFIT else -value
+
+
+@formula
+def marginal_time(bus_trip_time: Any, car_time: Any, delay_to_riders: Any, relief_to_others: Any) -> Any:
+    """dV/dx, the left side of eq. 8: the rider's own loss of time, and what the switch does to everyone else's.
+
+    On a corridor the last two are x dw/dx and -(d - x) dt_a/dx.
+    """
+    return bus_trip_time + delay_to_riders - car_time - relief_to_others
+
+
+@formula
+def rider_worth(objective: int, fare: Any, per_rider: Any, added_time: Any, added_crowding: Any) -> Any:
+    """What one more rider gains at a given setting. `added_time` is dV/dx, and `added_crowding` d(x g)/dx."""
+    if objective == PROFIT:
+        return fare - per_rider
+    return -added_time if objective == TIME else -(added_time + added_crowding + per_rider)
+
+
+@formula
+def direct_gains(ridership: Any, per_run: Any) -> tuple[Any, Any]:
+    """What a unit of fare and a unit of frequency add to profit while ridership stays put: eqs. 21 and 23."""
+    return ridership, -per_run
+
+
+@kernel
+def update_value(block: Any, objective: int) -> None:
+    """From the costs: the objective."""
+    for i in range(block.used):
+        riders, demand, fare = block.ridership[i], block.demand[i], block.fare[i]
+        cost = operating_cost(riders, block.frequency[i], block.per_rider[i], block.per_run[i], block.fixed_cost[i])
+        block.value[i] = objective_value(
+            objective, riders, demand, fare, block.bus_trip_time[i], block.car_time[i], block.crowding[i], cost
+        )

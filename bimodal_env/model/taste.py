@@ -1,7 +1,7 @@
 """The hidden distribution f of commuters' tastes. Each family has scipy.stats' `cdf`, `pdf` and `ppf`."""
 
+import functools
 import math
-from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -9,13 +9,22 @@ from pydantic import Field, model_validator
 from scipy import special
 from scipy.optimize import brentq
 
-from bimodal_env.corridor import block
 from bimodal_env.errors import BimodalError
-from bimodal_env.model import costs as formulas
-from bimodal_env.parameters import NonNegative, Number, Parameters, Positive, family_of
+from bimodal_env.numerics import curves
+from bimodal_env.numerics.compiler import formula, kernel
+from bimodal_env.numerics.elementary import exp, normal_cdf, softplus
+from bimodal_env.numerics.lanes import Fields, floats, integers
+from bimodal_env.parameters import POINTS, NonNegative, Number, Parameters, Positive, check_points
+
+NORMAL_MIXTURE, LOGISTIC, GUMBEL, CAUCHY, CURVE = range(5)
+MAX_COMPONENTS = 8
 
 
 class Taste(Parameters):
+    """The kernels compute it from its `columns`, or else from its `curve`. With neither, they call `cdf`."""
+
+    is_python: ClassVar[bool] = False  # whether it may give other values the next time that it is asked
+
     def cdf(self, advantage: Any) -> Any:
         """F: the share of commuters who choose the bus at this advantage."""
         raise NotImplementedError
@@ -25,27 +34,54 @@ class Taste(Parameters):
         raise NotImplementedError
 
     def ppf(self, share: Any) -> Any:
-        """The inverse of F."""
+        """The inverse of F, or the nearest that F comes."""
+        if np.ndim(share):
+            return np.vectorize(self.ppf, [float])(share)
+        low, high = self._bracket(share)
+        if not self.cdf(low) < share < self.cdf(high):
+            return low if self.cdf(low) >= share else high
+        return brentq(lambda advantage: self.cdf(advantage) - share, low, high, xtol=1e-14, maxiter=500)
+
+    def _bracket(self, share: float) -> tuple[float, float]:
         raise NotImplementedError
 
-    def columns(self) -> dict[str, Any]:
-        """The parameters as the kernels take them."""
-        return {}
+    def columns(self) -> dict[str, Any] | None:
+        return None
 
-    def interpreted(self) -> Callable[[Any], Any] | None:
-        """F, if the kernels cannot compute it."""
+    def curve(self) -> np.ndarray | None:
+        """F by advantage, as pieces."""
         return None
 
 
-def _taste_columns(family: int, weights: Any, locations: Any, scales: Any) -> dict[str, Any]:
-    padding = (0.0,) * (block.MAX_COMPONENTS - len(weights))
+@formula
+def normal_share(advantage: Any, mean: Any, std: Any) -> Any:
+    return normal_cdf((advantage - mean) / std)
+
+
+@formula
+def logistic_share(advantage: Any, location: Any, scale: Any) -> Any:
+    return exp(-softplus((location - advantage) / scale))
+
+
+@formula
+def gumbel_share(advantage: Any, location: Any, scale: Any) -> Any:
+    return exp(-exp(np.minimum((location - advantage) / scale, 10.0)))
+
+
+@formula
+def cauchy_share(advantage: Any, location: Any, scale: Any) -> Any:
+    return np.arctan2(scale, location - advantage) / np.pi
+
+
+def _columns(family: int, weights: Any, locations: Any, scales: Any) -> dict[str, Any]:
+    padding = (0.0,) * (MAX_COMPONENTS - len(weights))
     lists = {"weights": weights, "locations": locations, "scales": scales}
     return {"taste_family": family, "components": len(weights)} | {k: (*v, *padding) for k, v in lists.items()}
 
 
 class NormalMixture(Taste):
     family: Literal["normal_mixture"] = "normal_mixture"
-    weights: Annotated[tuple[NonNegative, ...], Field(max_length=block.MAX_COMPONENTS)] = (0.5, 0.5)
+    weights: Annotated[tuple[NonNegative, ...], Field(max_length=MAX_COMPONENTS)] = (0.5, 0.5)
     means: tuple[Number, ...] = (-3.0, 4.0)
     stds: tuple[Positive, ...] = (2.0, 2.0)
 
@@ -63,23 +99,18 @@ class NormalMixture(Taste):
         return [(w / total, m, s) for w, m, s in zip(self.weights, self.means, self.stds, strict=True)]
 
     def cdf(self, advantage: Any) -> Any:
-        return np.minimum(sum(w * formulas.normal_share(advantage, m, s) for w, m, s in self._parts()), 1.0)
+        return np.minimum(sum(w * normal_share(advantage, m, s) for w, m, s in self._parts()), 1.0)
 
     def pdf(self, advantage: Any) -> Any:
         bells = (w / s * np.exp(-0.5 * ((advantage - m) / s) ** 2) for w, m, s in self._parts())
         return sum(bells) / math.sqrt(2 * math.pi)
 
-    def ppf(self, share: Any) -> Any:
-        if np.ndim(share):
-            return np.vectorize(self.ppf, [float])(share)
+    def _bracket(self, share: float) -> tuple[float, float]:
         quantiles = [mean + std * special.ndtri(share) for _, mean, std in self._parts()]
-        low, high = min(quantiles), max(quantiles)
-        if not self.cdf(low) < share < self.cdf(high):
-            return low if self.cdf(low) >= share else high
-        return brentq(lambda advantage: self.cdf(advantage) - share, low, high, xtol=1e-14)
+        return min(quantiles), max(quantiles)
 
     def columns(self) -> dict[str, Any]:
-        return _taste_columns(block.NORMAL_MIXTURE, *zip(*self._parts(), strict=True))
+        return _columns(NORMAL_MIXTURE, *zip(*self._parts(), strict=True))
 
 
 class _LocationScale(Taste):
@@ -103,67 +134,120 @@ class _LocationScale(Taste):
         return self._from_scipy("ppf", share)
 
     def columns(self) -> dict[str, Any]:
-        return _taste_columns(self.code, [1.0], [self.location], [self.scale])
+        return _columns(self.code, [1.0], [self.location], [self.scale])
 
 
 class Logistic(_LocationScale):
-    code, scipy_name = block.LOGISTIC, "logistic"
+    code, scipy_name = LOGISTIC, "logistic"
     family: Literal["logistic"] = "logistic"
 
     def cdf(self, advantage: Any) -> Any:
-        return formulas.logistic_share(advantage, self.location, self.scale)
+        return logistic_share(advantage, self.location, self.scale)
 
 
 class Gumbel(_LocationScale):
-    code, scipy_name = block.GUMBEL, "gumbel_r"
+    code, scipy_name = GUMBEL, "gumbel_r"
     family: Literal["gumbel"] = "gumbel"
 
     def cdf(self, advantage: Any) -> Any:
-        return formulas.gumbel_share(advantage, self.location, self.scale)
+        return gumbel_share(advantage, self.location, self.scale)
 
 
 class Cauchy(_LocationScale):
-    code, scipy_name = block.CAUCHY, "cauchy"
+    code, scipy_name = CAUCHY, "cauchy"
     family: Literal["cauchy"] = "cauchy"
 
     def cdf(self, advantage: Any) -> Any:
-        return formulas.cauchy_share(advantage, self.location, self.scale)
+        return cauchy_share(advantage, self.location, self.scale)
 
 
-class CustomTaste(Taste):
-    """A user's frozen scipy.stats distribution."""
+class TableTaste(Taste):
+    """Beyond its points F approaches 0 and 1 exponentially, from the slope that it has there. A flat end stays flat."""
 
-    distribution: Any
+    family: Literal["table"] = "table"
+    advantages: Annotated[tuple[Number, ...], POINTS]
+    shares: Annotated[tuple[Annotated[float, Field(strict=True, ge=0, le=1)], ...], POINTS]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_points("advantages", self.advantages, "shares", self.shares)
+        if self.shares[0] == self.shares[-1]:
+            raise BimodalError(
+                "shares never rise, so no fare would move anyone. Give the share who ride at each point."
+            )
+        return self
 
     def cdf(self, advantage: Any) -> Any:
-        with np.errstate(over="ignore"):
-            share = self.distribution.cdf(advantage)
-        if not np.all((share >= 0) & (share <= 1)):
-            raise BimodalError("The taste distribution's cdf is not between 0 and 1. Check its parameters.")
-        return share
+        return np.clip(curves.evaluate(self.curve(), advantage)[0], 0.0, 1.0)
 
     def pdf(self, advantage: Any) -> Any:
-        return self.distribution.pdf(advantage)
+        return np.maximum(curves.evaluate(self.curve(), advantage)[1], 0.0)
 
-    def ppf(self, share: Any) -> Any:
-        return self.distribution.ppf(share)
+    def _bracket(self, share: float) -> tuple[float, float]:
+        ends = (tail.origin - 700 / tail.stretch if tail.stretch else tail.origin for tail in self.curve()[[0, -1]])
+        return next(ends), next(ends)
 
-    def interpreted(self) -> Callable[[Any], Any]:
-        return self.cdf
+    def curve(self) -> np.ndarray:
+        return _table_curve(self.advantages, self.shares)
 
 
-def as_taste(value: Any) -> Any:
-    if isinstance(value, Taste):
-        return value
-    if isinstance(value, Mapping):
-        return family_of(value, (NormalMixture, Logistic, Gumbel, Cauchy))
-    try:
-        usable = math.isfinite(value.pdf(value.ppf(0.4)) + value.cdf(0.0))
-    except (AttributeError, TypeError):
-        usable = False
-    if not usable:
-        raise BimodalError(
-            "Give a table with a family and its parameters, or a frozen continuous scipy.stats distribution with "
-            f"valid parameters, such as scipy.stats.norm(0, 2), not {value!r:.60}."
-        )
-    return CustomTaste(distribution=value)
+@functools.lru_cache(maxsize=256)  # TESCO asks for `ppf` at every trial
+def _table_curve(advantages: tuple[float, ...], shares: tuple[float, ...]) -> np.ndarray:
+    pieces = curves.through_points(advantages, shares)
+    curves.level_off(pieces, 0, 0.0)
+    curves.level_off(pieces, -1, 1.0)
+    return pieces
+
+
+FAMILIES = (NormalMixture, Logistic, Gumbel, Cauchy, TableTaste)
+
+
+FIELDS = Fields(
+    kind=("taste_family", "components"),
+    parameters=(
+        *floats("weights", "locations", "scales", shape=(MAX_COMPONENTS,)),
+        *integers("taste_first", "taste_last"),  # of a curve's pieces
+    ),
+    work=(*floats("share"), *integers("taste_piece")),
+)
+
+
+def curve_columns(first: int, last: int) -> dict[str, Any]:
+    return {"taste_family": CURVE, "taste_first": first, "taste_last": last}
+
+
+@formula
+def put_taste(block: Any, i: int, row: Any) -> None:
+    block.taste_family, block.components = row.taste_family, row.components
+    if row.taste_family == CURVE:
+        block.taste_piece[i] = block.taste_first[i] = row.taste_first
+        block.taste_last[i] = row.taste_last
+    for k in range(row.components):
+        block.weights[k, i], block.locations[k, i], block.scales[k, i] = row.weights[k], row.locations[k], row.scales[k]
+
+
+@kernel
+def update_share(block: Any, pieces: Any) -> None:
+    """From the advantage: F(Delta), the share who would choose the bus."""
+    advantage, share, locations, scales = block.advantage, block.share, block.locations, block.scales
+    if block.taste_family == NORMAL_MIXTURE:
+        for k in range(block.components):
+            for i in range(block.used):
+                part = block.weights[k, i] * normal_share(advantage[i], locations[k, i], scales[k, i])
+                share[i] = min(part + share[i], 1.0) if k else part
+    elif block.taste_family == LOGISTIC:
+        for i in range(block.used):
+            share[i] = logistic_share(advantage[i], locations[0, i], scales[0, i])
+    elif block.taste_family == GUMBEL:
+        for i in range(block.used):
+            share[i] = gumbel_share(advantage[i], locations[0, i], scales[0, i])
+    elif block.taste_family == CAUCHY:
+        for i in range(block.used):
+            share[i] = cauchy_share(advantage[i], locations[0, i], scales[0, i])
+    elif block.taste_family == CURVE:
+        first, last, piece = block.taste_first, block.taste_last, block.taste_piece
+        for i in range(block.used):
+            piece[i] = curves.find_piece(pieces, first[i], last[i], piece[i], advantage[i])
+            share[i] = min(max(curves.piece_value(pieces[piece[i]], advantage[i]), 0.0), 1.0)
+    else:
+        raise ValueError("This taste family has no branch in update_share.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from bimodal_env.errors import whole_number
 from bimodal_env.network.roads import Roads
-from bimodal_env.scenarios.sets import Dice
+from bimodal_env.scenarios.dice import Dice
 
 MAX_GRID = 100
 _TRIP_BLOCKS = 3  # a trip on the grid goes at most this far each way, so routes do not lengthen with its size

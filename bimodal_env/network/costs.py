@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bimodal_env.model import costs as formulas
+from bimodal_env.model import costs, objectives
 from bimodal_env.model.objectives import PROFIT, profit, system_time
 from bimodal_env.network.network import Network
 from bimodal_env.numerics.compiler import kernel
+from bimodal_env.numerics.lanes import floats, record
 from bimodal_env.scenarios.scenario import Scenario
 
+LINK = record(floats("free_flow", "scale", "capacity", "power"))
 Matrix = tuple[np.ndarray, np.ndarray, np.ndarray]  # lines by links, in compressed rows: starts, links, weights
 
 
@@ -26,13 +28,15 @@ class Layout(NamedTuple):
     buses: Matrix
     rides: Matrix  # a line's weights sum to 1
     background: np.ndarray
-    links: np.ndarray  # rows of free-flow time, scale, capacity and power
+    links: np.ndarray  # of LINK
     auto_toll: float
     access_cost: float
     bus_slowdown: float
     bus_pce: float
     sharing: float
-    waiting: tuple[float, float]
+    waiting_scale: float
+    waiting_power: float
+    per_rider: float
     per_run: float
     fixed_cost: float
 
@@ -41,7 +45,7 @@ class Traffic(NamedTuple):
     flows: np.ndarray
     link_time: np.ndarray
     car_time: np.ndarray
-    bus_time: np.ndarray  # waiting included
+    bus_trip_time: np.ndarray
     load: np.ndarray
 
 
@@ -56,13 +60,15 @@ def lay_out(network: Network, scenario: Scenario) -> Layout:
         _compressed(assignment.routes),
         _compressed(rides),
         np.maximum(assignment.flows - network.demand @ assignment.shares, 0),
-        np.c_[free_flow, free_flow * roads.b, roads.capacity, roads.power],
+        np.c_[free_flow, free_flow * roads.b, roads.capacity, roads.power].view(LINK).ravel(),
         scenario.auto_toll + options["parking"],
         options["access_cost"],
         options["bus_slowdown"],
         options["bus_pce"],
         options["sharing"],
-        (scenario.waiting.scale, scenario.waiting.power),
+        scenario.waiting.scale,
+        scenario.waiting.power,
+        scenario.operating_cost.per_rider,
         scenario.operating_cost.per_run,
         scenario.operating_cost.fixed * float(network.demand.sum()) / scenario.demand,
     )
@@ -97,7 +103,7 @@ def add_to_lines(matrix: Matrix, by_link: np.ndarray, factor: float, by_line: np
 def _per_bus(riders: np.ndarray, frequency: np.ndarray, factor: float) -> np.ndarray:
     load = np.empty(len(riders))
     for i in range(len(riders)):
-        load[i] = factor * formulas.bus_load(riders[i], frequency[i])
+        load[i] = factor * costs.bus_load(riders[i], frequency[i])
     return load
 
 
@@ -117,12 +123,14 @@ def traffic(layout: Layout, riders: np.ndarray, frequency: np.ndarray) -> Traffi
     add_to_links(layout.buses, frequency, layout.bus_pce, flows)
     link_time, links = np.empty(len(flows)), layout.links
     for a in range(len(flows)):
-        link_time[a] = formulas.road_time(flows[a], links[a, 0], links[a, 1], links[a, 2], links[a, 3])
-    load, bus_time = loads(layout, riders, frequency, np.bool_(False)), np.empty(len(riders))
+        link_time[a] = costs.road_time(flows[a], links[a].free_flow, links[a].scale, links[a].capacity, links[a].power)
+    load, bus_trip_time = loads(layout, riders, frequency, np.bool_(False)), np.empty(len(riders))
     for i in range(len(riders)):
-        bus_time[i] = formulas.waiting_time(load[i], layout.waiting[0], layout.waiting[1]) + layout.access_cost
-    add_to_lines(layout.buses, link_time, layout.bus_slowdown, bus_time)
-    return Traffic(flows, link_time, add_to_lines(layout.cars, link_time, 1.0, np.zeros(len(riders))), bus_time, load)
+        bus_trip_time[i] = costs.waiting_time(load[i], layout.waiting_scale, layout.waiting_power) + layout.access_cost
+    add_to_lines(layout.buses, link_time, layout.bus_slowdown, bus_trip_time)
+    return Traffic(
+        flows, link_time, add_to_lines(layout.cars, link_time, 1.0, np.zeros(len(riders))), bus_trip_time, load
+    )
 
 
 @kernel
@@ -130,9 +138,9 @@ def slopes(layout: Layout, state: Traffic) -> tuple[np.ndarray, np.ndarray]:
     """Of each link's time in its flow, and of each line's waiting time in its load."""
     by_flow, by_load, links = np.empty(len(state.flows)), np.empty(len(state.load)), layout.links
     for a in range(len(by_flow)):
-        by_flow[a] = formulas.road_time_slope(max(state.flows[a], 1e-9), links[a, 1], links[a, 2], links[a, 3])
+        by_flow[a] = costs.road_time_slope(max(state.flows[a], 1e-9), links[a].scale, links[a].capacity, links[a].power)
     for i in range(len(by_load)):
-        by_load[i] = formulas.waiting_time_slope(max(state.load[i], 1e-99), layout.waiting[0], layout.waiting[1])
+        by_load[i] = costs.waiting_time_slope(max(state.load[i], 1e-99), layout.waiting_scale, layout.waiting_power)
     return by_flow, by_load
 
 
@@ -144,9 +152,11 @@ def value(
     total = -layout.fixed_cost if objective == PROFIT else 0.0
     for i in range(len(riders)):
         if objective == PROFIT:
-            total += profit(riders[i], fare[i], formulas.operating_cost(frequency[i], layout.per_run, 0.0))
+            total += profit(
+                riders[i], fare[i], costs.operating_cost(riders[i], frequency[i], layout.per_rider, layout.per_run, 0.0)
+            )
         else:
-            total += system_time(riders[i], layout.demand[i], state.bus_time[i], state.car_time[i])
+            total += system_time(riders[i], layout.demand[i], state.bus_trip_time[i], state.car_time[i])
     for a in range(0 if objective == PROFIT else len(layout.links)):
         total += layout.background[a] * state.link_time[a]
     return total
@@ -158,5 +168,6 @@ def marginal_time(layout: Layout, riders: np.ndarray, frequency: np.ndarray) -> 
     by_flow, by_load = slopes(layout, state)
     delayed = add_to_links(layout.cars, layout.demand - riders, 1.0, layout.background.copy())
     add_to_links(layout.buses, riders, layout.bus_slowdown, delayed)
-    own = state.bus_time - state.car_time + loads(layout, riders * by_load, frequency, True)
-    return add_to_lines(layout.cars, by_flow * delayed, -1.0, own)
+    relief = add_to_lines(layout.cars, by_flow * delayed, 1.0, np.zeros(len(riders)))
+    delay = loads(layout, riders * by_load, frequency, True)
+    return objectives.marginal_time(state.bus_trip_time, state.car_time, delay, relief)

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimodal_env.corridor.block import LANES, update_crowding, update_share
-from bimodal_env.model import costs as formulas
+from bimodal_env.corridor.block import update_crowding, update_share
+from bimodal_env.model.costs import ONE_BUS, bus_advantage, bus_load
 from bimodal_env.network.costs import Layout, Traffic, add_to_lines, add_to_links, loads, slopes, traffic
 from bimodal_env.numerics.compiler import kernel, routine
+from bimodal_env.numerics.lanes import LANES
 
 _TOLERANCE = 1e-11  # on Delta, relative to the costs in it
 _KRYLOV = 40
@@ -32,52 +33,62 @@ class Linearised(NamedTuple):
 
 
 @routine
-def crowding(block: Any, custom: Any, load: np.ndarray) -> np.ndarray:
+def crowding(block: Any, pieces: Any, custom: Any, load: np.ndarray) -> np.ndarray:
     costs = np.empty(len(load))
     for first in range(0, len(load), LANES):
         block.used = min(LANES, len(load) - first)
         for i in range(block.used):
             block.load[i] = block.ridership[i] = load[first + i]
-            block.frequency[i] = 1.0 - formulas.EMPTY_TIMETABLE  # one bus, for a user's g
-        update_crowding(block, custom)
+            block.frequency[i] = ONE_BUS  # for a user's g
+        update_crowding(block, pieces, custom)
         for i in range(block.used):
             costs[first + i] = block.crowding[i]
     return costs
 
 
 @routine
-def choosing(block: Any, custom: Any, layout: Layout, advantage: np.ndarray) -> np.ndarray:
+def choosing(block: Any, pieces: Any, custom: Any, layout: Layout, advantage: np.ndarray) -> np.ndarray:
     """d F(Delta)."""
     riders = np.empty(len(advantage))
     for first in range(0, len(advantage), LANES):
         block.used = min(LANES, len(advantage) - first)
         for i in range(block.used):
             block.advantage[i] = advantage[first + i]
-        update_share(block, custom)
+        update_share(block, pieces, custom)
         for i in range(block.used):
             riders[first + i] = layout.demand[first + i] * block.share[i]
     return riders
 
 
 @routine
-def advantages(block: Any, custom: Any, layout: Layout, state: Traffic, fare: np.ndarray) -> np.ndarray:
-    values = crowding(block, custom, state.load)
+def advantages(block: Any, pieces: Any, custom: Any, layout: Layout, state: Traffic, fare: np.ndarray) -> np.ndarray:
+    values = crowding(block, pieces, custom, state.load)
     for i in range(len(values)):
-        values[i] = formulas.bus_advantage(state.car_time[i], layout.auto_toll, state.bus_time[i], values[i], fare[i])
+        values[i] = bus_advantage(state.car_time[i], layout.auto_toll, state.bus_trip_time[i], values[i], fare[i])
     return values
 
 
 @routine
 def linearise(
-    block: Any, custom: Any, layout: Layout, state: Traffic, advantage: np.ndarray, frequency: np.ndarray, money: float
+    block: Any,
+    pieces: Any,
+    custom: Any,
+    layout: Layout,
+    state: Traffic,
+    advantage: np.ndarray,
+    frequency: np.ndarray,
+    money: float,
 ) -> Linearised:
     """g and F are differenced, since a user's come without derivatives."""
     by_flow, by_load = slopes(layout, state)
-    high, low = crowding(block, custom, state.load * (1 + 1e-5)), crowding(block, custom, state.load * (1 - 1e-5))
+    high, low = (
+        crowding(block, pieces, custom, state.load * (1 + 1e-5)),
+        crowding(block, pieces, custom, state.load * (1 - 1e-5)),
+    )
     step = 1e-6 * money
     response, fewer = (
-        choosing(block, custom, layout, advantage + step),
-        choosing(block, custom, layout, advantage - step),
+        choosing(block, pieces, custom, layout, advantage + step),
+        choosing(block, pieces, custom, layout, advantage - step),
     )
     for i in range(len(by_load)):
         by_load[i] += (high[i] - low[i]) / (2e-5 * state.load[i] + 1e-300)
@@ -87,7 +98,7 @@ def linearise(
 
 @routine
 def settle(
-    block: Any, custom: Any, layout: Layout, fare: np.ndarray, frequency: np.ndarray, money: float
+    block: Any, pieces: Any, custom: Any, layout: Layout, fare: np.ndarray, frequency: np.ndarray, money: float
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The equilibrium's ridership and Delta, and whether it was found. `money` is a typical size of Delta.
 
@@ -98,10 +109,10 @@ def settle(
     for iterations, damping, reach in _ATTEMPTS:
         limits = np.full(len(fare), money)
         for _ in range(iterations):
-            riders = choosing(block, custom, layout, advantage)
+            riders = choosing(block, pieces, custom, layout, advantage)
             state = traffic(layout, riders, frequency)
-            residual = advantages(block, custom, layout, state, fare) - advantage
-            slope = linearise(block, custom, layout, state, advantage, frequency, money)
+            residual = advantages(block, pieces, custom, layout, state, fare) - advantage
+            slope = linearise(block, pieces, custom, layout, state, advantage, frequency, money)
             error = _error(layout, state, slope, residual, advantage, money)
             if error < _TOLERANCE:
                 return riders, advantage, True
@@ -116,7 +127,7 @@ def settle(
 
 @kernel
 def _diagonal(layout: Layout, slope: Linearised, line: int) -> float:
-    own = formulas.bus_load(slope.response[line], slope.frequency[line])
+    own = bus_load(slope.response[line], slope.frequency[line])
     return 1.0 + (1.0 - 0.9 * layout.sharing) * own * slope.by_load[line]
 
 

@@ -2,30 +2,43 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bimodal_env.corridor.block import BLOCK, fill
 from bimodal_env.corridor.oracle import Optimum
-from bimodal_env.corridor.transition import JUMP, START
-from bimodal_env.episodes.engine import Engine, Rules, Step
+from bimodal_env.episodes.controls import FARE, FREQUENCY
+from bimodal_env.episodes.engine import Engine, Step
+from bimodal_env.episodes.results import regret_and_reward
+from bimodal_env.episodes.rules import JUMP, START, Rules
 from bimodal_env.errors import BimodalError, choose
-from bimodal_env.model.costs import next_ridership
-from bimodal_env.model.objectives import OBJECTIVES, as_gain
+from bimodal_env.model import counting
+from bimodal_env.model.dynamics import next_ridership
+from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.network import costs, dynamics
 from bimodal_env.network.knowledge import NetworkKnowledge
 from bimodal_env.network.network import Network
 from bimodal_env.network.oracle import check_settled
-from bimodal_env.network.pool import load_network_pool
+from bimodal_env.network.pool import NetworkPool, load_network_pool
 from bimodal_env.numerics import streams
 from bimodal_env.numerics.compiler import kernel
+from bimodal_env.numerics.lanes import LANES, floats, record
 from bimodal_env.scenarios.sets import ScenarioSource
 
 MAX_LINE_EPISODES = 20_000_000
-# An episode's state has these rows, and a column for each line. The first four are what the operator reads.
-_COUNT, _MEAN_COUNT, _FARE, _FREQUENCY, _RIDERSHIP, _OLD_FREQUENCY, _ERROR = range(7)
-_OBJECTIVE, _REALIZED, _FOUND = range(3)  # the rows of a step's totals
+_TOTALS = record(floats("objective", "realized", "found"))
+
+
+class Lines(NamedTuple):
+    """Where the episodes stand. Each array is indexed by episode first, and by line last."""
+
+    setting: np.ndarray  # with the lever in between
+    old_frequency: np.ndarray
+    ridership: np.ndarray
+    count: np.ndarray
+    mean_count: np.ndarray
+    counters: np.ndarray
 
 
 class NetworkEngine(Engine):
@@ -33,75 +46,78 @@ class NetworkEngine(Engine):
         lines = len(network.demand)
         if size * lines > MAX_LINE_EPISODES:
             raise BimodalError(f"num_envs times lines is above the limit of {MAX_LINE_EPISODES:,}. Lower one of them.")
-        super().__init__(size, rules, choose("network objective", objective, OBJECTIVES[:2]), lines)
-        self.network, self._pool = network, load_network_pool(network, scenario, self.objective)
-        self._known = known = dataclasses.replace(self._pool.knowledge, days_per_step=rules.days_per_step)
-        self._bounds, self._moves = known.bounds, known.moves
-        self._rows, self._days = np.zeros(size, np.intp), np.zeros(size, np.int64)
-        self._states, self._keys = np.zeros((size, 7, lines)), np.zeros(size, np.uint64)
-        self._block = np.zeros(1, BLOCK)
+        self.network, self._rows, self._block = network, np.zeros(size, np.intp), np.zeros(1, BLOCK)
+        old_frequency, ridership, count, mean_count = np.zeros((4, size, lines))
+        counters = np.zeros((size, lines), counting.COUNTER)
+        self._lines = Lines(np.zeros((size, 2, lines)), old_frequency, ridership, count, mean_count, counters)
+        super().__init__(size, rules, choose("network objective", objective, OBJECTIVES[:2]), scenario, lines)
+
+    def set_rules(self, rules: Rules) -> None:
+        super().set_rules(rules)
+        rules.counts.apply_to(self._block)
+
+    def _load(self, scenario: ScenarioSource) -> NetworkPool:
+        return load_network_pool(self.network, scenario, self.objective)
 
     @property
     def knowledge(self) -> NetworkKnowledge:
-        return self._known
+        return dataclasses.replace(self._next_pool.knowledge, days_per_step=self.rules.days_per_step)
 
     def optimum(self, member: Any) -> Optimum:
         return self._pool.optimum(self._rows[member])
 
     def hidden(self) -> np.ndarray:
-        best = np.array([self.optimum(member)[:2] for member in self.everyone])
-        return np.arcsinh(3 * (self._states[:, _FARE : _FREQUENCY + 1] - best) / self._moves).reshape(self.size, -1)
+        best = np.array([(each.fare, each.frequency) for each in map(self.optimum, self.everyone)])
+        return np.arcsinh(3 * (self._lines.setting - best) / self._pool.knowledge.moves).reshape(self.size, -1)
 
     def _start(self, members: np.ndarray, keys: np.ndarray, options: Mapping[str, Any]) -> Step:
-        demand, scenarios = self._known.demand, self._pool.scenarios
-        draws = streams.uniforms(keys, 1 + 2 * len(demand))
+        known, scenarios, lines = self._pool.knowledge, self._pool.scenarios, self._lines
+        draws = streams.uniforms(keys, 1 + 2 * known.lines)
         rows = self.chosen_scenarios(options, members, draws[:, 0], len(scenarios))
         spans = np.reshape(
             [(scenarios[row].starts.fare, scenarios[row].starts.frequency) for row in rows], (-1, 2, 2, 1)
         )
-        spans = spans.transpose(2, 0, 1, 3) * [np.ones(len(demand)), demand / scenarios[0].demand]
-        low, high = np.clip(spans, *self._bounds)
-        states = np.zeros((len(members), 7, len(demand)))
-        states[:, _FARE : _FREQUENCY + 1] = low + (high - low) * draws[:, 1:].reshape(low.shape)
-        states[:, _RIDERSHIP] = np.nan
-        limits = {
-            "fare": self._bounds[:, 0],
-            "frequency": self._bounds[:, 1],
-            "ridership": np.array([0 * demand, demand]),
-        }
-        for row, (name, ends) in enumerate(limits.items(), start=_FARE):
+        spans = spans.transpose(2, 0, 1, 3) * [np.ones(known.lines), known.demand / scenarios[0].demand]
+        low, high = np.clip(spans, *known.bounds)
+        setting = low + (high - low) * draws[:, 1:].reshape(low.shape)
+        ridership = np.full((len(members), known.lines), np.nan)
+        for name, values, ends in (
+            ("fare", setting[:, FARE], known.bounds[:, FARE]),
+            ("frequency", setting[:, FREQUENCY], known.bounds[:, FREQUENCY]),
+            ("ridership", ridership, np.array([0 * known.demand, known.demand])),
+        ):
             if name in options:
-                states[:, row] = self.option(name, options[name], members, *ends[:, None])
-        states[:, _OLD_FREQUENCY] = states[:, _FREQUENCY]
-        self._rows[members], self._states[members], self._keys[members], self._days[members] = rows, states, keys, -1
+                values[:] = self.option(name, options[name], members, *ends[:, None])
+        self._rows[members], lines.counters[members] = rows, counting.new_counters(keys, known.lines)
+        lines.setting[members], lines.ridership[members] = setting, ridership
         return self._run(members, START)
 
     def _advance(self, members: np.ndarray, actions: np.ndarray) -> Step:
+        known, lines = self._pool.knowledge, self._lines
         self._rows[members] = self._pool.for_next_step(self._rows[members], self.steps[members])
-        self._states[members, _OLD_FREQUENCY] = self._states[members, _FREQUENCY]
-        moves = np.clip(actions, -1, 1).reshape(self.size, -1, self._known.lines)[members] * self._moves
+        lines.old_frequency[members] = lines.setting[members, FREQUENCY]
+        moves = np.clip(actions, -1, 1).reshape(self.size, -1, known.lines)[members] * known.moves
         # Where there is no action for the frequency, its bounds hold it in place.
-        setting = self._states[members, _FARE : _FREQUENCY + 1] + moves
-        self._states[members, _FARE : _FREQUENCY + 1] = np.clip(setting, *self._bounds)
+        lines.setting[members] = np.clip(lines.setting[members] + moves, *known.bounds)
         return self._run(members, self.rules.days)
 
     def _run(self, members: np.ndarray, days: int) -> Step:
-        known, code, totals = self._known, OBJECTIVES.index(self.objective), np.zeros((3, self.size))
-        constants = (days, code, self.rules.noise, known.fare_move / 4)
-        arguments = (known._layout, self._states, self._keys, self._days, *constants, totals)
+        known, lines, rules = self._pool.knowledge, self._lines, self.rules
+        code, totals = OBJECTIVES.index(self.objective), np.zeros(self.size, _TOTALS)
+        arguments = (known._layout, lines, days, code, rules.counts.factors, known.fare_move / 4, totals)
         self.started = False  # should anything here raise, the step is half done, and a reset must follow
         self._pool.corridors.run(_transition, self._block, self._rows, members, *arguments)
-        check_settled(totals[_FOUND, members].all())
+        check_settled(totals["found"][members].all())
         best = np.zeros(self.size)
         best[members] = [self.optimum(member).objective for member in members]
         self.started = True
-        regret = np.maximum(as_gain(code, best - totals[_OBJECTIVE]), 0)
-        reward = (as_gain(code, totals[_REALIZED]) if self.rules.reward == "realized" else -regret) / known.demand.sum()
-        observations = (self._states[:, : _FREQUENCY + 1] / known.observed_units).reshape(self.size, -1)
-        lines = {"ridership": _RIDERSHIP, "fare": _FARE, "frequency": _FREQUENCY}
-        info = {name: self._states[:, row].copy() for name, row in lines.items()} | {"day": self._days.copy()}
-        info |= {"objective": totals[_OBJECTIVE], "regret": regret, "realized": totals[_REALIZED]}
-        return Step(np.minimum(observations, self.observation_space.high), reward, info)
+        steady, realized = totals["objective"].copy(), totals["realized"].copy()
+        regret, reward = regret_and_reward(code, best, steady, realized, rules.reward == "realized", known.demand.sum())
+        readings = np.concatenate([lines.count[:, None], lines.mean_count[:, None], lines.setting], axis=1)
+        observations = np.minimum((readings / known.observed_units).reshape(self.size, -1), self.observation_bounds[1])
+        info = {"ridership": lines.ridership, "fare": lines.setting[:, FARE], "frequency": lines.setting[:, FREQUENCY]}
+        info = {key: values.copy() for key, values in info.items()} | {"day": lines.counters["day"][:, 0].copy()}
+        return Step(observations, reward, info | {"objective": steady, "regret": regret, "realized": realized})
 
 
 @kernel
@@ -110,51 +126,52 @@ def _transition(
     table: Any,
     rows: np.ndarray,
     members: np.ndarray,
+    pieces: Any,
     custom: Any,
     layout: costs.Layout,
-    states: np.ndarray,
-    keys: np.ndarray,
-    clocks: np.ndarray,
+    lines: Lines,
     days: int,
     objective: int,
-    noise: float,
+    factors: np.ndarray,
     money: float,
-    totals: np.ndarray,
+    totals: Any,
 ) -> None:
     block = blocks[0]
     for member in members:
-        fill(block, table, rows, np.full(len(block.load), member))
-        state = states[member]
-        riders, fare, frequency = state[_RIDERSHIP], state[_FARE], state[_FREQUENCY]
-        steady, _, totals[_FOUND, member] = dynamics.settle(block, custom, layout, fare, frequency, money)
+        fill(block, table, rows, np.full(LANES, member))
+        total, riders = totals[member], lines.ridership[member]
+        fare, frequency = lines.setting[member, FARE], lines.setting[member, FREQUENCY]
+        steady, _, total.found = dynamics.settle(block, pieces, custom, layout, fare, frequency, money)
         today = costs.traffic(layout, steady, frequency)
-        totals[_OBJECTIVE, member] = costs.value(layout, objective, today, steady, fare, frequency)
+        total.objective = costs.value(layout, objective, today, steady, fare, frequency)
         for i in range(len(riders)):
             riders[i] = steady[i] if days == JUMP or np.isnan(riders[i]) else riders[i]
-            state[_MEAN_COUNT, i] = 0.0
-        today, length = costs.traffic(layout, riders, state[_OLD_FREQUENCY] if days > 0 else frequency), max(days, 1)
+            lines.mean_count[member, i] = 0.0
+        today = costs.traffic(layout, riders, lines.old_frequency[member] if days > 0 else frequency)
+        length = max(days, 1)
         for _ in range(length):
             if days > 0:
-                choosing = dynamics.choosing(
-                    block, custom, layout, dynamics.advantages(block, custom, layout, today, fare)
-                )
+                advantage = dynamics.advantages(block, pieces, custom, layout, today, fare)
+                choosing = dynamics.choosing(block, pieces, custom, layout, advantage)
                 for i in range(len(riders)):
-                    riders[i] = min(
-                        max(next_ridership(riders[i], choosing[i], block.adjustment_rate[0]), 0.0), layout.demand[i]
-                    )
+                    moved = next_ridership(riders[i], choosing[i], block.adjustment_rate[0])
+                    riders[i] = min(max(moved, 0.0), layout.demand[i])
                 today = costs.traffic(layout, riders, frequency)
-            clocks[member] += 1
-            totals[_REALIZED, member] += costs.value(layout, objective, today, riders, fare, frequency) / length
-            _count(state, layout.demand, keys[member], clocks[member], noise, 1.0 / length)
+            total.realized += costs.value(layout, objective, today, riders, fare, frequency) / length
+            _count(block, lines, member, layout.demand, factors, 1.0 / length)
 
 
 @kernel
-def _count(state: np.ndarray, demand: np.ndarray, key: Any, day: int, noise: float, weight: float) -> None:
-    """Each line has errors of its own. The first line's are those of a corridor with the same seed."""
-    for i in range(len(demand)):
-        state[_COUNT, i] = state[_RIDERSHIP, i]
-        if noise > 0.0:
-            stream = streams.derive(key, -2 - i) if i else np.uint64(key)
-            state[_ERROR, i] = streams.counting_error(state[_ERROR, i], stream, day)
-            state[_COUNT, i] = streams.count(state[_RIDERSHIP, i], demand[i], state[_ERROR, i], noise)
-        state[_MEAN_COUNT, i] += weight * state[_COUNT, i]
+def _count(block: Any, lines: Lines, member: int, demand: np.ndarray, factors: np.ndarray, weight: float) -> None:
+    """Count a day as a corridor does, with a line in each lane."""
+    for first in range(0, len(demand), LANES):
+        block.used = min(LANES, len(demand) - first)
+        for i in range(block.used):
+            block.ridership[i], block.demand[i] = lines.ridership[member, first + i], demand[first + i]
+            counting.resume_counter(block, i, lines.counters[member, first + i])
+        counting.open_calendars(block, factors)
+        counting.count_day(block, factors)
+        for i in range(block.used):
+            counting.keep_counter(block, i, lines.counters[member, first + i])
+            lines.count[member, first + i] = block.count[i]
+            lines.mean_count[member, first + i] += weight * block.count[i]

@@ -5,11 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import Controls, Knowledge, StepLength, frozen
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Controls, frozen
+from bimodal_env.episodes.rules import StepLength
 from bimodal_env.errors import BimodalError
+from bimodal_env.model.costs import OperatingCost, Waiting
 from bimodal_env.network import costs
 from bimodal_env.network.network import Network
-from bimodal_env.scenarios.scenario import OperatingCost, Scenario, Waiting
+from bimodal_env.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,11 @@ class NetworkKnowledge(Controls):
         frequencies = (frozen(known.frequency_bounds[0] * sizes), frozen(known.frequency_bounds[1] * sizes))
         controls = (network.demand, fares, frequencies, known.fare_move, frozen(known.frequency_move * sizes))
         tables = (known.auto_toll, known.waiting, known.operating_cost)
-        roads = (network.pairs, tuple(network.options.values()), frozen(layout.links))
+        roads = (
+            network.pairs,
+            tuple(network.options.values()),
+            frozen(layout.links.view(float).reshape(len(layout.links), -1)),
+        )
         return cls(known.objective, known.days_per_step, *controls, *tables, *roads, layout)
 
     def marginal_time(self, ridership: Any, frequency: Any) -> np.ndarray:

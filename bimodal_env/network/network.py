@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import frozen
+from bimodal_env.episodes.controls import frozen
 from bimodal_env.errors import BimodalError, choose, real_number, whole_number
 from bimodal_env.network import builtin
 from bimodal_env.network.assignment import assign

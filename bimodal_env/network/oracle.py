@@ -9,8 +9,8 @@ from bimodal_env.corridor.block import BLOCK, fill
 from bimodal_env.corridor.corridors import Corridors
 from bimodal_env.corridor.oracle import Optimum
 from bimodal_env.errors import BimodalError
-from bimodal_env.model.costs import EMPTY_TIMETABLE
-from bimodal_env.model.objectives import OBJECTIVES, as_gain
+from bimodal_env.model.costs import EMPTY_TIMETABLE, ONE_BUS
+from bimodal_env.model.objectives import OBJECTIVES, as_gain, direct_gains
 from bimodal_env.network import costs, dynamics
 from bimodal_env.network.knowledge import NetworkKnowledge
 from bimodal_env.numerics.compiler import kernel
@@ -32,6 +32,7 @@ def _steady_state(
     table: Any,
     rows: np.ndarray,
     members: np.ndarray,
+    pieces: Any,
     custom: Any,
     layout: costs.Layout,
     setting: np.ndarray,
@@ -41,9 +42,9 @@ def _steady_state(
     """Rows of ridership, its response, the slope of the riders' costs in load, and whether it was found."""
     block = blocks[0]
     fill(block, table, rows, np.zeros(len(block.load), np.intp))
-    riders, advantage, found = dynamics.settle(block, custom, layout, setting[0], setting[1], money)
+    riders, advantage, found = dynamics.settle(block, pieces, custom, layout, setting[0], setting[1], money)
     state = costs.traffic(layout, riders, setting[1])
-    slope = dynamics.linearise(block, custom, layout, state, advantage, setting[1], money)
+    slope = dynamics.linearise(block, pieces, custom, layout, state, advantage, setting[1], money)
     for i in range(len(riders)):
         results[0, i], results[1, i], results[2, i], results[3, i] = (
             riders[i],
@@ -71,13 +72,17 @@ class SteadyObjective:
         state = costs.traffic(layout, riders, frequency)
         slope = dynamics.Linearised(costs.slopes(layout, state)[0], by_load, response, frequency)
         value = costs.value(layout, OBJECTIVES.index(known.objective), state, riders, fare, frequency)
-        by_riders = fare if known.sets_frequency else costs.marginal_time(layout, riders, frequency)
+        by_riders = as_gain(OBJECTIVES.index(known.objective), known.rider_worth(riders, fare, frequency))
         # The adjoint: what a unit more of each line's Delta is worth, once everyone has adjusted.
         worth = dynamics.solve(layout, slope, response * by_riders, 0.0, True, 1e-10)
         if not known.sets_frequency:
             return value, np.array([-worth, 0 * worth]), riders
-        by_frequency = _through_frequency(layout, slope, riders, worth) - layout.per_run
-        return value, np.array([riders - worth, by_frequency]), riders
+        by_fare, by_frequency = direct_gains(riders, layout.per_run)
+        return (
+            value,
+            np.array([by_fare - worth, by_frequency + _through_frequency(layout, slope, riders, worth)]),
+            riders,
+        )
 
 
 def _through_frequency(
@@ -132,7 +137,7 @@ def _start(knowledge: NetworkKnowledge, scenario: Any, share: float, low: np.nda
     """The fares at which `share` of every line rides. A start at which no one rides would have no gradient."""
     layout, frequency = knowledge._layout, low + (high - low) * min(1.2 * share + 0.1, 1)
     state = costs.traffic(layout, share * knowledge.demand, frequency)
-    crowding = scenario.crowding.cost(state.load, 1 - EMPTY_TIMETABLE)
+    crowding = scenario.crowding.cost(state.load, ONE_BUS)
     return np.array(
-        [state.car_time + layout.auto_toll - state.bus_time - crowding - scenario.taste.ppf(share), frequency]
+        [state.car_time + layout.auto_toll - state.bus_trip_time - crowding - scenario.taste.ppf(share), frequency]
     )

@@ -1,4 +1,4 @@
-"""exp, log, power and the normal distribution function.
+"""exp, log, log1p, sine, power and the normal distribution function.
 
 From Python they are NumPy's and SciPy's. In a kernel they are branch-free polynomials, good to about 1e-12, because
 a call to the C library would keep the loop over environments from running in SIMD lanes.
@@ -37,6 +37,7 @@ def _scaled_tail(u: Any) -> Any:
 
 _EXP2 = (1.0, *_economised([_LN2**k / math.factorial(k) for k in range(1, 20)], 9, -0.5, 0.5))
 _ATANH = _economised([2 / (2 * k + 1) for k in range(14)], 6, 0, 0.0295)
+_WIDE_ATANH = _economised([2 / (2 * k + 1) for k in range(24)], 11, 0, 1 / 9)
 _SINE = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 7, 0, (math.pi / 2) ** 2)
 _TAIL = tuple(Chebyshev.interpolate(_scaled_tail, 17).convert(kind=Polynomial).coef)
 
@@ -58,10 +59,20 @@ def normal_cdf(z: Any) -> Any:
     return special.ndtr(z)
 
 
+def log1p(x: Any) -> Any:
+    """For x from 0 to 1."""
+    return np.log1p(x)
+
+
+def sine(angle: Any) -> Any:
+    """For an angle within a quarter turn of 0."""
+    return np.sin(angle)
+
+
 @formula
-def sine(angle: float) -> float:
-    """For kernels, and an angle within a quarter turn of 0."""
-    return angle * _polynomial(angle * angle, _SINE)
+def softplus(x: Any) -> Any:
+    """log(1 + exp(x))."""
+    return np.maximum(x, 0.0) + log1p(exp(-np.abs(x)))
 
 
 @intrinsic
@@ -110,6 +121,20 @@ def _log(x: Any) -> Any:
         return np.int32(twos) * _LN2 + s * _polynomial(s * s, _ATANH)
 
     return compiled
+
+
+@overload(log1p, jit_options=INLINED, strict=False)
+def _log1p(x: Any) -> Any:
+    def compiled(x: float) -> float:
+        s = x / (2.0 + x)
+        return s * _polynomial(s * s, _WIDE_ATANH)
+
+    return compiled
+
+
+@overload(sine, jit_options=INLINED, strict=False)
+def _sine(angle: Any) -> Any:
+    return lambda angle: angle * _polynomial(angle * angle, _SINE)
 
 
 @overload(power, jit_options=INLINED, strict=False)

@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 
 from bimodal_env.numerics.compiler import formula, kernel
-from bimodal_env.numerics.elementary import exp, log, sine
-
-AUTOCORRELATION = 0.4  # of the counting error's logarithm, from one day to the next
-MAX_COUNT = 10.0  # a count is capped at this many times the demand, which bounds the observation space
+from bimodal_env.numerics.elementary import log, sine
 
 
 @formula
 def derive(key: Any, index: Any) -> Any:
     """Draw `index` of the stream `key`, as 64 bits, which can be the key of a further stream."""
-    bits = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.uint64(key) + (np.uint64(np.int64(index)) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -31,17 +28,10 @@ def uniform(key: Any, index: Any) -> Any:
 
 
 @formula
-def counting_error(yesterday: float, key: Any, day: int) -> float:
-    """The standard normal error of a day's count: an AR(1) process, stationary from day 0."""
-    radius = math.sqrt(-2.0 * log(uniform(key, 2 * day)))
-    shock = radius * sine(math.pi * (uniform(key, 2 * day + 1) - 0.5))  # Box-Muller, on half a circle
-    return shock if day == 0 else AUTOCORRELATION * yesterday + math.sqrt(1 - AUTOCORRELATION**2) * shock
-
-
-@formula
-def count(ridership: float, demand: float, error: float, noise: float) -> float:
-    """Ridership times a log-normal factor with mean 1."""
-    return min(ridership * exp(noise * (error - 0.5 * noise)), MAX_COUNT * demand)
+def normal(key: Any, index: int) -> float:
+    """Box-Muller, on half a circle. It takes the draws 2 index and 2 index + 1."""
+    radius = math.sqrt(-2.0 * log(uniform(key, 2 * index)))
+    return radius * sine(math.pi * (uniform(key, 2 * index + 1) - 0.5))
 
 
 @kernel

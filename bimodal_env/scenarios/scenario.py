@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
-from bimodal_env.errors import BimodalError
-from bimodal_env.model.crowding import Crowding, PowerCrowding, as_crowding
-from bimodal_env.model.taste import NormalMixture, Taste, as_taste
-from bimodal_env.parameters import Exponent, NonNegative, Number, Parameters, Positive
+from bimodal_env.errors import BimodalError, note
+from bimodal_env.model.costs import OperatingCost, Road, Waiting
+from bimodal_env.model.crowding import Crowding, PowerCrowding
+from bimodal_env.model.custom import as_crowding, as_taste
+from bimodal_env.model.taste import NormalMixture, Taste
+from bimodal_env.parameters import NonNegative, Number, Parameters, Positive
 
 FORMAT = 1
 
@@ -24,23 +26,6 @@ def _ordered(span: tuple[float, float]) -> tuple[float, float]:
 
 Fares = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 Frequencies = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_ordered)]
-
-
-class Road(Parameters):
-    free_flow: NonNegative = 8.0
-    scale: NonNegative = 8e-3
-    capacity: Annotated[Positive, Field(ge=1e-3)] = 2400.0
-    power: Exponent = 4.0
-
-
-class Waiting(Parameters):
-    scale: NonNegative = 5e-4
-    power: Exponent = 2.0
-
-
-class OperatingCost(Parameters):
-    per_run: NonNegative = 50.0
-    fixed: NonNegative = 30000.0
 
 
 class TimeBounds(Parameters):
@@ -90,7 +75,7 @@ class Scenario(Parameters):
     """One corridor. The keywords are the scenario file's keys, and each of its tables is a dict.
 
     `crowding` may also be a function of the load, or of ridership and frequency, and `taste` a frozen scipy.stats
-    distribution. These run interpreted, and so more slowly than the built-in families.
+    distribution. They are tabulated when an environment is built, where that can be done to ten digits.
     """
 
     demand: Annotated[float, Field(strict=True, ge=1, le=1e9)] = 20000.0
@@ -114,13 +99,16 @@ class Scenario(Parameters):
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
-        return cls._read(Path(path), FORMAT)
+        scenario = cls._read(Path(path), FORMAT)
+        if not scenario.model_fields_set:
+            note(f"{path} sets nothing, so it is the paper's corridor. Check that it is the right file.")
+        return scenario
 
     @model_validator(mode="after")
     def _crowding_rises(self) -> Self:
         """The equilibrium is unique, and the solver right, only if g does not fall as riders board."""
         for crowding in (self.crowding, self.change and self.change.crowding):
-            if crowding and crowding.interpreted():
+            if crowding and crowding.is_python:
                 cost = crowding.cost(np.linspace(0, self.demand, 65), np.array([[0.25], [1], [4]]) * self.frequency)
                 if (np.diff(cost) < -1e-9 * cost[:, 1:]).any():
                     raise BimodalError("The crowding function falls as ridership rises. Give one that never does.")
@@ -132,9 +120,16 @@ class Scenario(Parameters):
     def frequency_bounds(self, objective: str) -> tuple[float, float]:
         return (self.frequency,) * 2 if objective == "time" else getattr(self.bounds, objective).frequency
 
+    @property
+    def has_python_functions(self) -> bool:
+        phases: tuple[Any, ...] = (self, self.change) if self.change else (self,)
+        return any(part and part.is_python for phase in phases for part in (phase.crowding, phase.taste))
+
     def after_change(self) -> Self:
         """The corridor as it ends up."""
         if self.change is None:
             return self
         new: Mapping[str, Any] = {"crowding": self.change.crowding, "taste": self.change.taste}
-        return self.replace(change=None, **{name: value for name, value in new.items() if value is not None})
+        return self.model_copy(
+            update={name: value for name, value in new.items() if value is not None} | {"change": None}
+        )

@@ -1,42 +1,20 @@
-"""The named scenario sets. Only g, f and delta vary.
-
-They are drawn with Python's `random.random`, whose stream is guaranteed across versions, and rounded to five digits,
-so they are the same on every machine.
-"""
+"""The named scenario sets."""
 
 import functools
 import math
 import os
-import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from bimodal_env.errors import BimodalError, choose, suggest
 from bimodal_env.model.taste import NormalMixture
+from bimodal_env.scenarios.dice import Dice, Values, rounded
+from bimodal_env.scenarios.field import field, field_test, wild
 from bimodal_env.scenarios.scenario import Scenario
 
 MAX_SCENARIOS = 100_000
-ScenarioSource = str | os.PathLike[str] | Scenario | Sequence["ScenarioSource"]
-Values = dict[str, Any]
-
-
-class Dice:
-    def __init__(self, seed: int) -> None:
-        self._random = random.Random(seed).random
-
-    def uniform(self, low: float, high: float) -> float:
-        return rounded(low + (high - low) * self._random())
-
-    def log_uniform(self, low: float, high: float) -> float:
-        return rounded(low * (high / low) ** self._random())
-
-    def whole(self, low: int, high: int) -> int:
-        return low + int((high - low + 1) * self._random())
-
-
-def rounded(value: float) -> float:
-    return float(f"{value:.5g}")
+ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any] | Sequence["ScenarioSource"]
 
 
 def familiar(dice: Dice, _index: int = 0) -> Values:
@@ -88,11 +66,15 @@ SETS: dict[str, tuple[int, int, Callable[[Dice, int], Values]]] = {
     "test": (512, 3, familiar),
     "shifted": (512, 4, _shifted),
     "drift": (512, 5, drifting),
+    "wild": (512, 6, wild),
+    "field-train": (8192, 7, field),
+    "field-validation": (256, 8, field),
+    "field-test": (512, 9, field_test),
 }
 
 
 def scenario_set(name: str) -> tuple[Scenario, ...]:
-    """The scenarios of `paper`, `train`, `validation`, `test`, `shifted` or `drift`."""
+    """The scenarios of a named set, such as `paper`, `test` or `field-train`."""
     return _draw_set(choose("scenario set", name, SETS))
 
 
@@ -103,12 +85,18 @@ def _draw_set(name: str) -> tuple[Scenario, ...]:
     return tuple(Scenario(**draw(dice, index)) for index in range(size))
 
 
+def names_a_set(source: object) -> bool:
+    return isinstance(source, str) and source.strip().lower() in SETS
+
+
 def load_scenarios(source: ScenarioSource) -> tuple[Scenario, ...]:
-    """The scenarios that a set's name, a TOML path, a Scenario, or a sequence of them stands for."""
+    """The scenarios that a set's name, a TOML path, a Scenario or its keywords, or a sequence of them stands for."""
     if isinstance(source, Scenario):
         return (source,)
-    if isinstance(source, str) and source.strip().lower() in SETS:
-        return scenario_set(source)
+    if isinstance(source, Mapping):
+        return (Scenario(**{str(key): value for key, value in source.items()}),)
+    if names_a_set(source):
+        return scenario_set(str(source))
     if isinstance(source, str | os.PathLike):
         if not Path(source).suffix and not os.path.exists(source):
             raise BimodalError(f"Unknown scenario {str(source)!r}. {suggest(source, SETS)} Or give a TOML file's path.")

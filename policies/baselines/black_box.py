@@ -3,7 +3,8 @@
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from bimodal_env.corridor.knowledge import Knowledge, Reading
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Reading
 from bimodal_env.model.objectives import profit, system_time
 from policies.base import Script, Scripted, ScriptState
 from policies.trials import Patience, Trials
@@ -67,6 +68,6 @@ class BlackBox(Scripted):
         known = self.knowledge
         ridership = min(max(ridership, 0.0), known.demand)
         if known.objective == "profit":
-            return -profit(ridership, posted.fare, known.running_cost(posted.frequency)) / known.demand
-        bus_time = known.waiting_time(ridership, posted.frequency) + known.bus_time
-        return system_time(ridership, known.demand, bus_time, known.car_time(ridership)) / known.demand
+            return -profit(ridership, posted.fare, known.running_cost(posted.frequency, ridership)) / known.demand
+        bus_trip_time = known.waiting_time(ridership, posted.frequency) + known.bus_time
+        return system_time(ridership, known.demand, bus_trip_time, known.car_time(ridership)) / known.demand

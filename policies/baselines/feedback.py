@@ -2,7 +2,8 @@
 
 from scipy.optimize import brentq
 
-from bimodal_env.corridor.knowledge import Knowledge, Reading
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Reading
 from policies.base import Script, Scripted, ScriptState
 from policies.units import lever_units
 

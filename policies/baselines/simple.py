@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import Controls, Reading
+from bimodal_env.episodes.controls import Controls, Reading
 from bimodal_env.errors import whole_number
 from policies.base import Policy, Script, Scripted, ScriptState, episode_generator
 

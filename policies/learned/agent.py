@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel
 from scipy.special import expit
 
-from bimodal_env.corridor.knowledge import Controls, Knowledge
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Controls
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import check_format, read_bytes, write_atomically
+from bimodal_env.parameters import Parameters
 from policies.base import Policy, check_batch
 from policies.learned.memory import Memory
 
@@ -41,7 +42,7 @@ class Agent(Policy):
 
     def __init__(self, knowledge: Controls, arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> None:
         super().__init__(knowledge)
-        _check_fit(metadata["knowledge"], describe(knowledge))
+        _check_fit(metadata["knowledge"], knowledge)
         self.metadata, self._arrays = metadata, arrays
         self._memory = Memory(knowledge, **metadata["memory"])
 
@@ -129,7 +130,7 @@ def describe(knowledge: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
+    if isinstance(value, Parameters):
         return value.model_dump()
     if isinstance(value, str):
         return value
@@ -138,8 +139,11 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 
-def _check_fit(trained: dict[str, Any], here: dict[str, Any]) -> None:
+def _check_fit(trained: dict[str, Any], knowledge: Controls) -> None:
+    here = describe(knowledge)
     for name, value in trained.items():
+        if isinstance(value, dict) and isinstance(table := getattr(knowledge, name, None), Parameters):
+            value = type(table)(**value).model_dump()  # a key that is newer than the agent was at its default
         if here.get(name) != value:
             raise BimodalError(
                 f"This agent was trained with {name} {value!s:.70}, and this environment has {here.get(name)!s:.70}. "

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import Controls, Knowledge, Reading
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Controls, Reading
 
 _CLOCK_STEPS = 30  # the clock stops here, so an agent goes on as it is in a longer episode
 _TRAINED_STEPS = 36  # the regressions stop here, or they would leave the range that an agent has met

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, softmax
 
-from bimodal_env.corridor.knowledge import Reading
+from bimodal_env.episodes.controls import Reading
 from policies.model_based import curves, prior
 from policies.model_based.curves import RATE, START, Known
 from policies.model_based.fit import Counts, Fit, Past, with_marginal
-from policies.model_based.simulation import DAYS, FARE, FREQUENCY, LAST, MEAN, spline_basis
+from policies.model_based.simulation import DAYS, LAST, MEAN, POSTED_FARE, POSTED_FREQUENCY, spline_basis
 
 _FIRST_NOISE, _LEAST_NOISE = 0.04, 0.002  # the latter stands for what the splines cannot fit
 _HAZARD = 0.003  # the prior chance of a change between two fits
@@ -81,7 +81,7 @@ class Belief:
         """Take in a step. Steps at one setting since the last fit make one record."""
         record = np.array([days, reading.fare, reading.frequency, reading.mean_ridership, reading.ridership], float)
         self._day += max(days, 1)
-        last, setting = self._records[-1], [FARE, FREQUENCY]
+        last, setting = self._records[-1], [POSTED_FARE, POSTED_FREQUENCY]
         if len(self._records) > self._fitted and np.allclose(last[setting], record[setting], rtol=1e-6, atol=1e-6):
             record[DAYS] += last[DAYS]
             record[MEAN] = (last[DAYS] * last[MEAN] + days * record[MEAN]) / record[DAYS]

@@ -29,9 +29,15 @@ class Known(NamedTuple):
     demand: float
     auto_toll: float
     bus_time: float
-    road: tuple[float, float, float, float]
-    waiting: tuple[float, float]
-    operating_cost: tuple[float, float]
+    free_flow: float
+    road_scale: float
+    capacity: float
+    road_power: float
+    waiting_scale: float
+    waiting_power: float
+    per_rider: float
+    per_run: float
+    fixed_cost: float
     money: float
     load: float
 
@@ -43,9 +49,9 @@ class Known(NamedTuple):
             knowledge.demand,
             knowledge.auto_toll,
             knowledge.bus_time,
-            (road.free_flow, road.scale, road.capacity, road.power),
-            (waiting.scale, waiting.power),
-            (cost.per_run, cost.fixed),
+            *(road.free_flow, road.scale, road.capacity, road.power),
+            *(waiting.scale, waiting.power),
+            *(cost.per_rider, cost.per_run, cost.fixed),
             money_unit(knowledge),
             load_unit(knowledge),
         )

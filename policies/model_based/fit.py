@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import lapack
 
-from bimodal_env.numerics.streams import AUTOCORRELATION
+from bimodal_env.model.counting import AUTOCORRELATION
 from policies.model_based import curves
 from policies.model_based.curves import SIZE, START, Known
 from policies.model_based.prior import Gaussian
-from policies.model_based.simulation import DAYS, FREQUENCY, LAST, MEAN, replay
+from policies.model_based.simulation import DAYS, LAST, MEAN, POSTED_FREQUENCY, replay
 
 _PADDING = 0.004  # of the demand, added before taking logs, so that the far tail of F does not rule the fit
 _ITERATIONS = 12
@@ -39,7 +39,7 @@ class Counts:
     """Records as a fit takes them. They follow the record `before`, whose last count tells where they start."""
 
     def __init__(self, known: Known, before: np.ndarray, records: np.ndarray) -> None:
-        self.records, self.frequency = records, before[FREQUENCY]
+        self.records, self.frequency = records, before[POSTED_FREQUENCY]
         self.logs = np.log(records[:, [MEAN, LAST]] + _PADDING * known.demand)
         self.whiteners = np.array([whitener(int(days)) for days in records[:, DAYS]]).reshape(-1, 2, 2)
         self.size = len(records) + int((records[:, DAYS] > 1).sum())

@@ -6,7 +6,7 @@ from bimodal_env.corridor.knowledge import Knowledge
 from policies.model_based import curves
 from policies.model_based.curves import Known
 from policies.model_based.fit import Fit, log_ridership, whitener
-from policies.model_based.simulation import DAYS, FARE, FREQUENCY, replay, steady_states
+from policies.model_based.simulation import DAYS, POSTED_FARE, POSTED_FREQUENCY, replay, steady_states
 
 _LOOKAHEAD = 3  # decisions for which a probe is imagined to be held
 _FARE_PROBES = np.array([0, -1, 1, -3, 3, -6, 6])  # in money units
@@ -77,7 +77,9 @@ class Planner:
         plans = np.zeros((len(points), _LOOKAHEAD, 5))
         reach = np.arange(1, _LOOKAHEAD + 1)[:, None] * self._moves
         plans[..., DAYS] = self._days
-        plans[..., [FARE, FREQUENCY]] = posted + np.clip(self._settings(points).T[:, None] - posted, -reach, reach)
+        plans[..., [POSTED_FARE, POSTED_FREQUENCY]] = posted + np.clip(
+            self._settings(points).T[:, None] - posted, -reach, reach
+        )
 
         _, derivatives = log_ridership(self._known, replay(self._known, model, fit.state, posted[1], plans))
         design = (whitener(self._days) @ derivatives).reshape(len(points), -1, curves.SIZE) / noise

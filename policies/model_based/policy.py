@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import Knowledge, Reading
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Reading
 from bimodal_env.errors import real_number
 from policies.base import Script, Scripted, ScriptState
 from policies.model_based.belief import Belief

@@ -5,20 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bimodal_env.model import costs as formulas
-from bimodal_env.model.objectives import SOCIAL, as_gain, objective_value
+from bimodal_env.model import costs
+from bimodal_env.model.dynamics import next_ridership
+from bimodal_env.model.objectives import SOCIAL, as_gain, marginal_time, objective_value, rider_worth
 from bimodal_env.numerics.compiler import formula, kernel
 from bimodal_env.numerics.elementary import exp, log
 from policies.model_based.curves import CROWDING, CROWDING_KNOTS, RATE, SIZE, TASTE, TASTE_KNOTS, Known, Piece, spline
 
 # The columns of a record: a stretch of days at one setting. 0 days stands for a jump to the equilibrium.
-DAYS, FARE, FREQUENCY, MEAN, LAST = range(5)
+DAYS, POSTED_FARE, POSTED_FREQUENCY, MEAN, LAST = range(5)
 
 
 class _Choice(NamedTuple):
     riders: float  # d F(Delta)
     slope: float  # of that, in today's ridership
-    bus_time: float
+    bus_trip_time: float
     car_time: float
     crowding: float
     time_slope: float  # of the system time, in ridership
@@ -31,21 +32,21 @@ class _Choice(NamedTuple):
 @formula
 def _choose(known: Known, curves: np.ndarray, ridership: float, fare: float, frequency: float) -> _Choice:
     ridership = min(max(ridership, 1e-12 * known.demand), (1 - 1e-12) * known.demand)
-    load, cars = formulas.bus_load(ridership, frequency), known.demand - ridership
-    waiting = formulas.waiting_time(load, known.waiting[0], known.waiting[1])
-    car_time = formulas.road_time(cars, known.road[0], known.road[1], known.road[2], known.road[3])
+    load, cars = costs.bus_load(ridership, frequency), known.demand - ridership
+    waiting = costs.waiting_time(load, known.waiting_scale, known.waiting_power)
+    car_time = costs.road_time(cars, known.free_flow, known.road_scale, known.capacity, known.road_power)
     g = spline(curves, CROWDING, CROWDING_KNOTS, log(load / known.load))
-    crowding, bus_time = known.money * exp(min(g.value, 20.0)), waiting + known.bus_time
-    advantage = formulas.bus_advantage(car_time, known.auto_toll, bus_time, crowding, fare)
+    crowding, bus_trip_time = known.money * exp(min(g.value, 20.0)), waiting + known.bus_time
+    advantage = costs.bus_advantage(car_time, known.auto_toll, bus_trip_time, crowding, fare)
     f = spline(curves, TASTE, TASTE_KNOTS, advantage / known.money)
     share = 1.0 / (1.0 + exp(-f.value))
     by_logit = known.demand * share * (1.0 - share)
     response = by_logit * f.slope / known.money
-    on_riders, on_cars = known.waiting[1] * waiting, known.road[3] * (car_time - known.road[0])
+    on_riders, on_cars = known.waiting_power * waiting, known.road_power * (car_time - known.free_flow)
     slope = -response * ((on_riders + g.slope * crowding) / ridership + on_cars / cars)
-    time_slope = bus_time + on_riders - car_time - on_cars
+    time_slope = marginal_time(bus_trip_time, car_time, on_riders, on_cars)
     riders = known.demand * share
-    return _Choice(riders, slope, bus_time, car_time, crowding, time_slope, by_logit, -response * crowding, g, f)
+    return _Choice(riders, slope, bus_trip_time, car_time, crowding, time_slope, by_logit, -response * crowding, g, f)
 
 
 @formula
@@ -85,14 +86,21 @@ def steady_states(
     riders = 0.4 * known.demand
     for i in range(len(fares)):
         choice = _settle(known, curves, riders, fares[i], frequencies[i], derivatives[i])
-        riders, cost = choice.riders, formulas.operating_cost(frequencies[i], *known.operating_cost)
+        riders = choice.riders
+        cost = costs.operating_cost(riders, frequencies[i], known.per_rider, known.per_run, known.fixed_cost)
         value = objective_value(
-            known.objective, riders, known.demand, fares[i], choice.bus_time, choice.car_time, choice.crowding, cost
+            known.objective,
+            riders,
+            known.demand,
+            fares[i],
+            choice.bus_trip_time,
+            choice.car_time,
+            choice.crowding,
+            cost,
         )
         losses[i] = -as_gain(known.objective, value)
-        by_riders = -fares[i] if as_gain(known.objective, 1.0) > 0 else choice.time_slope
-        if known.objective == SOCIAL:
-            by_riders += choice.crowding * (1.0 + choice.g.slope)
+        added_crowding = choice.crowding * (1.0 + choice.g.slope)
+        by_riders = -rider_worth(known.objective, fares[i], known.per_rider, choice.time_slope, added_crowding)
         for k in range(SIZE):
             derivatives[i, k] *= by_riders
         if known.objective == SOCIAL:
@@ -112,7 +120,7 @@ def replay(known: Known, curves: np.ndarray, start: np.ndarray, frequency: float
     for p in range(plans.shape[0]):
         state, yesterday = start.copy(), frequency
         for r in range(plans.shape[1]):
-            days, fare, today = int(plans[p, r, DAYS]), plans[p, r, FARE], plans[p, r, FREQUENCY]
+            days, fare, today = int(plans[p, r, DAYS]), plans[p, r, POSTED_FARE], plans[p, r, POSTED_FREQUENCY]
             total, day = results[p, r, 0], 0
             if days == 0:
                 state[SIZE] = _settle(known, curves, state[SIZE], fare, today, state).riders
@@ -126,7 +134,7 @@ def replay(known: Known, curves: np.ndarray, start: np.ndarray, frequency: float
                 _add(state, choice.f, rate * choice.by_logit)
                 _add(state, choice.g, rate * choice.by_crowding)
                 state[RATE] += rate * (choice.riders - ridership)
-                state[SIZE], yesterday = formulas.next_ridership(ridership, choice.riders, rate), today
+                state[SIZE], yesterday = next_ridership(ridership, choice.riders, rate), today
                 for k in range(SIZE + 1):
                     total[k] += state[k]
                 day += 1

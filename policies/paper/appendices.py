@@ -10,8 +10,9 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import Controls, Reading
+from bimodal_env.episodes.controls import Controls, Reading
 from bimodal_env.errors import BimodalError, whole_number
+from bimodal_env.model.objectives import direct_gains
 from bimodal_env.network.knowledge import NetworkKnowledge
 from policies.base import Script, Scripted, ScriptState, Setting, episode_generator
 from policies.trials import Patience, Trials, inward
@@ -63,14 +64,15 @@ class AppendixProcedure(Scripted):
 
     def worth(self, base: Reading) -> np.ndarray:
         """What one more rider of each line adds to profit, or saves in time."""
-        known = self.knowledge
-        return base.fare if known.sets_frequency else -known.marginal_time(base.ridership, base.frequency)
+        return self.knowledge.rider_worth(base.ridership, base.fare, base.frequency)
 
     def direction(self, base: Reading, through_riders: np.ndarray) -> np.ndarray:
         """Eq. A.4 or A.7, from the part of it that is a sum over the lines' changes in ridership."""
         if not self.knowledge.sets_frequency:
             return through_riders
-        return through_riders + np.broadcast_arrays(base.ridership, -self.knowledge.operating_cost.per_run)
+        return through_riders + np.broadcast_arrays(
+            *direct_gains(base.ridership, self.knowledge.operating_cost.per_run)
+        )
 
     def _shortest_step(self, iteration: int) -> float:
         return 0.0

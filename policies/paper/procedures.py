@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bimodal_env.corridor.knowledge import Knowledge, Reading
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Reading
 from bimodal_env.errors import BimodalError, real_number
-from bimodal_env.model.taste import as_taste
+from bimodal_env.model.custom import as_taste
+from bimodal_env.model.objectives import direct_gains
 from policies.base import ScriptState
-from policies.paper.search import FARE, TrialAndError, change_of
+from policies.paper.search import TrialAndError, change_of
 
 # The bus shares above which the gradient in the fare, and then the inverse of F itself, are lost in rounding.
 _EVERYONE = (1 - 1e-4, 1 - 1e-9)
@@ -17,14 +19,17 @@ def _ridership_slope(lever: int, base: Reading, probe: Reading) -> float:
     return (probe.ridership - base.ridership) / change_of(lever, base, probe)
 
 
+def _through_riders(known: Knowledge, lever: int, base: Reading, probe: Reading) -> float:
+    return known.rider_worth(base.ridership, base.fare, base.frequency) * _ridership_slope(lever, base, probe)
+
+
 class TESTO(TrialAndError):
     """Trial-and-error system time optimisation, Section 2.3."""
 
     objectives = ("time",)
 
     def _direction(self, lever: int, base: Reading, probe: Reading, state: ScriptState) -> float:
-        marginal = self.knowledge.marginal_time(base.ridership, base.frequency)
-        return -marginal * _ridership_slope(lever, base, probe)  # eq. 9
+        return _through_riders(self.knowledge, lever, base, probe)  # eq. 9
 
 
 class TEPM(TrialAndError):
@@ -33,8 +38,8 @@ class TEPM(TrialAndError):
     objectives = ("profit",)
 
     def _direction(self, lever: int, base: Reading, probe: Reading, state: ScriptState) -> float:
-        direct = base.ridership if lever == FARE else -self.knowledge.operating_cost.per_run
-        return base.fare * _ridership_slope(lever, base, probe) + direct  # eqs. 21 and 23
+        direct = direct_gains(base.ridership, self.knowledge.operating_cost.per_run)[lever]
+        return _through_riders(self.knowledge, lever, base, probe) + direct  # eqs. 21 and 23
 
 
 class TESCO(TrialAndError):
@@ -65,7 +70,7 @@ class TESCO(TrialAndError):
 
     def _direction(self, lever: int, base: Reading, probe: Reading, state: ScriptState) -> float:
         known, taste, riders = self.knowledge, self._taste(state.slot), base.ridership
-        direct = riders if lever == FARE else -known.operating_cost.per_run
+        direct = direct_gains(riders, known.operating_cost.per_run)[lever]
         share, probed = (max(reading.ridership / known.demand, 1e-300) for reading in (base, probe))
         if max(share, probed) >= _EVERYONE[lever]:
             return direct  # raise the fare, or thin the service, until someone drives
@@ -77,4 +82,5 @@ class TESCO(TrialAndError):
         else:
             advantage_slope = slope / (known.demand * density)
         marginal = known.auto_toll - base.fare - advantage + known.demand * known.car_time_slope(riders)
+        marginal += known.operating_cost.per_rider
         return direct - marginal * slope + riders * advantage_slope  # eqs. A.10 and A.12

@@ -4,12 +4,11 @@ import math
 from collections.abc import Generator
 from typing import Any
 
-from bimodal_env.corridor.knowledge import Knowledge, Reading
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import FARE, FREQUENCY, Reading
 from bimodal_env.errors import real_number
 from policies.base import Script, Scripted, ScriptState, Setting
 from policies.trials import Patience, Trials, inward
-
-FARE, FREQUENCY = 0, 1
 
 
 class TrialAndError(Scripted):

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bimodal_env.corridor.knowledge import StepLength
 from bimodal_env.envs.ids import CORRIDOR_IDS, NETWORK_IDS
+from bimodal_env.episodes.rules import StepLength
 from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import ScenarioSource

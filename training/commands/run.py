@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bimodal_env.corridor.knowledge import StepLength
+from bimodal_env.episodes.rules import StepLength
 from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.files import write_atomically
 from bimodal_env.network.network import NetworkSource

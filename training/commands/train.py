@@ -1,5 +1,6 @@
 """`bimodal train`: a training run, and the folder that holds it."""
 
+import csv
 import dataclasses
 import importlib.util
 import json
@@ -8,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bimodal_env.corridor.knowledge import StepLength
+from bimodal_env.episodes.rules import StepLength
 from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.files import check_format, read_text, write_atomically
 from bimodal_env.network.network import NetworkSource
@@ -100,6 +101,18 @@ def read_run(folder: Path) -> dict[str, Any]:
         raise BimodalError(f"{path} is damaged. Restore it, or start the run again with --overwrite.") from None
     check_format(record.get("format"), FORMAT, path)
     return record
+
+
+def is_finished(folder: Path) -> bool:
+    """Whether the run has taken all its steps. A folder with an agent alone is taken to be finished."""
+    if not (folder / RUN_FILE).exists():
+        return True
+    steps = read_run(folder).get("settings", {}).get("steps", 0)
+    try:
+        points = list(csv.DictReader(read_text(folder / "curve.csv", 10**7).splitlines()))
+        return int(points[-1]["steps"]) >= steps
+    except (ValueError, KeyError, IndexError):
+        return False
 
 
 def _check_same(stored: dict[str, Any], asked: dict[str, Any], folder: Path) -> None:

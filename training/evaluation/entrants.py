@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bimodal_env.corridor.knowledge import Controls
+from bimodal_env.episodes.controls import Controls
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import read_bytes, read_text
 from bimodal_env.scenarios.scenario import Scenario

@@ -4,7 +4,8 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from bimodal_env.model.taste import CustomTaste, NormalMixture
+from bimodal_env.model.custom import CustomTaste
+from bimodal_env.model.taste import NormalMixture
 from bimodal_env.scenarios.scenario import Scenario
 from policies.units import money_unit
 from training.evaluation.jobs import Job, Result
@@ -51,7 +52,7 @@ def _with_taste(base: Scenario, shift: float = 0.0, spread: float = 1.0) -> Scen
 
 def _with_crowding(base: Scenario, factor: float) -> Scenario:
     crowding: Any = base.crowding
-    if crowding.interpreted():
+    if crowding.is_python:
         return base.replace(crowding=lambda riders, frequency: factor * crowding.cost(riders, frequency))
     return base.replace(crowding=crowding.replace(scale=factor * crowding.scale))
 

@@ -11,9 +11,9 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from bimodal_env.corridor.knowledge import Knowledge, StepLength
+from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.envs.ids import CORRIDOR_IDS, NETWORK_IDS
-from bimodal_env.episodes.engine import Rules
+from bimodal_env.episodes.rules import Rules, StepLength
 from bimodal_env.errors import BimodalError, choose
 from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.network.network import Network, NetworkSource, load_network

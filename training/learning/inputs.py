@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from bimodal_env.corridor.knowledge import Reading
+from bimodal_env.episodes.controls import Reading
 from policies.learned.memory import PROBING_STEPS, Memory
 from training.learning.settings import Settings
 from training.learning.vec_env import NativeVecEnv

@@ -1,0 +1,111 @@
+"""The operator's levers, and how observations and actions encode them."""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from bimodal_env.episodes.rules import StepLength
+from bimodal_env.errors import BimodalError
+from bimodal_env.model.costs import OperatingCost
+from bimodal_env.model.objectives import OBJECTIVES, PROFIT, rider_worth
+
+FARE, FREQUENCY = 0, 1  # the levers, wherever an axis runs over them
+LEVERS = ("fare", "frequency")
+
+
+def observed_unit(bounds: Any) -> Any:
+    """What a fare or a frequency is divided by in an observation: the larger magnitude of its bounds, or else 1."""
+    largest = np.abs(bounds).max(axis=-1)
+    return np.where(largest > 0, largest, 1.0)
+
+
+def frozen(values: Any) -> np.ndarray:
+    """A read-only copy, for arrays that environments share."""
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
+class Reading(NamedTuple):
+    """An observation in natural units."""
+
+    ridership: Any  # counted on the step's last day
+    mean_ridership: Any  # the mean count over the step
+    fare: Any
+    frequency: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """What corridors and networks share of the operator's knowledge."""
+
+    objective: str
+    days_per_step: StepLength
+    demand: Any
+    fare_bounds: tuple[float, float]
+    frequency_bounds: tuple[Any, Any]
+    fare_move: float
+    frequency_move: Any
+
+    if TYPE_CHECKING:  # each subclass has it among its fields
+
+        @property
+        def operating_cost(self) -> OperatingCost: ...
+
+    @property
+    def lines(self) -> int:
+        return int(np.size(self.demand))
+
+    @property
+    def sets_frequency(self) -> bool:
+        return self.objective != "time"
+
+    @property
+    def action_size(self) -> int:
+        return self.lines * (2 if self.sets_frequency else 1)
+
+    @functools.cached_property
+    def bounds(self) -> np.ndarray:
+        """Indexed by low or high, then fare or frequency, then on a network by line."""
+        return frozen([np.broadcast_arrays(self.fare_bounds[end], self.frequency_bounds[end]) for end in (0, 1)])
+
+    @functools.cached_property
+    def moves(self) -> np.ndarray:
+        """Indexed by fare or frequency, then on a network by line."""
+        return frozen(np.broadcast_arrays(self.fare_move, self.frequency_move))
+
+    @functools.cached_property
+    def observed_units(self) -> np.ndarray:
+        """What each of a Reading's fields is divided by in an observation."""
+        return frozen([self.demand, self.demand, *observed_unit(np.moveaxis(self.bounds, 0, -1))])
+
+    def read(self, observation: Any) -> Reading:
+        """One observation, or a batch, in natural units."""
+        observation, units = np.asarray(observation, float), self.observed_units
+        if observation.ndim not in (1, 2) or observation.shape[-1] != units.size:
+            raise BimodalError(
+                f"An observation has {units.size} numbers, and this one has shape {observation.shape}. "
+                "Pass the environment's own observations, unwrapped."
+            )
+        values = observation.reshape(*observation.shape[:-1], *units.shape) * units
+        return Reading(*values.swapaxes(0, observation.ndim - 1))
+
+    def marginal_time(self, ridership: Any, frequency: Any) -> Any:
+        raise NotImplementedError
+
+    def rider_worth(self, ridership: Any, fare: Any, frequency: Any) -> Any:
+        """What one more rider adds to profit, or saves in time. Of social cost it leaves out the hidden crowding."""
+        code = OBJECTIVES.index(self.objective)
+        added_time = 0.0 if code == PROFIT else self.marginal_time(ridership, frequency)
+        return rider_worth(code, fare, self.operating_cost.per_rider, added_time, 0.0)
+
+    def action(self, reading: Reading, fare: Any, frequency: Any = None) -> np.ndarray:
+        """The action that moves the posted setting to the given one, or as far toward it as one step can."""
+        action = np.empty((*np.shape(reading.fare)[: np.ndim(reading.fare) - self.moves.ndim + 1], self.action_size))
+        fares, frequencies = (slice(self.lines), slice(self.lines, None)) if self.moves.ndim > 1 else (FARE, FREQUENCY)
+        action[..., fares] = (fare - reading.fare) / self.fare_move
+        if self.sets_frequency:
+            action[..., frequencies] = 0 if frequency is None else (frequency - reading.frequency) / self.frequency_move
+        return np.minimum(np.maximum(action, -1), 1).astype(np.float32)

@@ -1,0 +1,147 @@
+"""g and f as users give them. Their own, in Python, are tabulated for the kernels where that is good to ten digits."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from bimodal_env.errors import BimodalError, note
+from bimodal_env.model import crowding, taste
+from bimodal_env.model.costs import ONE_BUS, bus_load
+from bimodal_env.model.crowding import Crowding
+from bimodal_env.model.taste import Taste
+from bimodal_env.numerics.curves import tabulate
+from bimodal_env.parameters import family_of
+
+# From an empty bus to the largest demand with no bus at all, and closely where loads mostly lie, lest a step be missed.
+_LOAD_EDGES = np.r_[0.0, 4.0 ** np.arange(-4, 1), 2 ** np.arange(1, 10, 0.5), 4.0 ** np.arange(5, 25)]
+_DISTANCES = np.r_[np.linspace(0.25, 4, 16), 4.0 ** np.arange(1.5, 26)]  # from the median, in interquartile ranges
+_FLOORS = (1e-30, 1e-14)  # the second is for a function that loses its small values in rounding
+_SLOWLY = "so it runs interpreted, and far more slowly"
+
+
+def as_crowding(value: Any) -> Crowding:
+    if isinstance(value, Crowding):
+        return value
+    if isinstance(value, Mapping):
+        return family_of(value, crowding.FAMILIES)
+    if not callable(value):
+        raise BimodalError(f"Give a table with a family and its parameters, or a function, not {value!r:.60}.")
+    return CustomCrowding.of(value)
+
+
+def as_taste(value: Any) -> Taste:
+    if isinstance(value, Taste):
+        return value
+    return family_of(value, taste.FAMILIES) if isinstance(value, Mapping) else CustomTaste.of(value)
+
+
+class CustomCrowding(Crowding):
+    """g(load) or g(ridership, frequency). It need not take arrays."""
+
+    function: Callable[..., Any]
+    of_load: bool
+    takes_arrays: bool
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> Self:
+        of_load = _required_arguments(function.pyfunc if isinstance(function, np.vectorize) else function) < 2
+        sample = [np.array([10.0, 20.0])] * (1 if of_load else 2)
+        try:
+            takes_arrays = np.shape(function(*sample)) == (2,)
+        except Exception:  # any failure that is not about arrays comes back at the first real call
+            takes_arrays = False
+        return cls(function=function, of_load=of_load, takes_arrays=takes_arrays)
+
+    def cost(self, ridership: Any, frequency: Any) -> Any:
+        ridership, frequency = np.broadcast_arrays(np.array(ridership, float), np.array(frequency, float))
+        arguments = (bus_load(ridership, frequency),) if self.of_load else (ridership, frequency)
+        with np.errstate(over="ignore"):
+            cost = self.function(*arguments) if self.takes_arrays else np.vectorize(self._one, [float])(*arguments)
+        cost = np.broadcast_to(np.asarray(cost, float), ridership.shape)
+        if not (cost >= 0).all():
+            at = np.argmin(cost >= 0)
+            raise BimodalError(
+                f"The crowding function gives {cost.flat[at]} for {ridership.flat[at]:g} riders on "
+                f"{frequency.flat[at]:g} buses. It must give a cost of 0 or more at every load."
+            )
+        return np.minimum(cost, 1e30)
+
+    def _one(self, *arguments: float) -> float:
+        try:
+            return self.function(*arguments)
+        except OverflowError:
+            return np.inf
+
+    def curve(self) -> np.ndarray | None:
+        if not self.of_load:
+            note(f"The crowding function takes ridership and frequency, {_SLOWLY}. One of the load alone is tabulated.")
+            return None
+        return _tabulated("crowding function", lambda load: self.cost(load, ONE_BUS), _LOAD_EDGES)
+
+
+def _required_arguments(function: Callable[..., Any]) -> int:
+    if isinstance(function, np.ufunc):
+        return function.nin
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # a built-in with no signature
+        return 1
+    required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+    if required > 2 or not parameters:
+        raise BimodalError("A crowding function takes either (load) or (ridership, frequency).")
+    return required
+
+
+class CustomTaste(Taste):
+    """A frozen scipy.stats distribution."""
+
+    is_python = True
+    distribution: Any
+
+    @classmethod
+    def of(cls, distribution: Any) -> Self:
+        try:
+            usable = math.isfinite(distribution.pdf(distribution.ppf(0.4)) + distribution.cdf(0.0))
+        except (AttributeError, TypeError):
+            usable = False
+        if not usable:
+            raise BimodalError(
+                "Give a table with a family and its parameters, or a frozen continuous scipy.stats distribution with "
+                f"valid parameters, such as scipy.stats.norm(0, 2), not {distribution!r:.60}."
+            )
+        return cls(distribution=distribution)
+
+    def cdf(self, advantage: Any) -> Any:
+        with np.errstate(over="ignore"):
+            share = self.distribution.cdf(advantage)
+        if not np.all((share >= 0) & (share <= 1)):
+            raise BimodalError("The taste distribution's cdf is not between 0 and 1. Check its parameters.")
+        return share
+
+    def pdf(self, advantage: Any) -> Any:
+        return self.distribution.pdf(advantage)
+
+    def ppf(self, share: Any) -> Any:
+        return self.distribution.ppf(share)
+
+    def curve(self) -> np.ndarray | None:
+        low, median, high = (float(self.ppf(share)) for share in (0.25, 0.5, 0.75))
+        edges = median + (high - low) * np.r_[-_DISTANCES[::-1], 0.0, _DISTANCES]
+        return _tabulated("taste distribution", self.cdf, edges)
+
+
+def _tabulated(what: str, function: Callable[[np.ndarray], np.ndarray], edges: np.ndarray) -> np.ndarray | None:
+    cause = "jumps, or is too rough to tabulate"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            for floor in _FLOORS if (np.diff(edges) > 0).all() else ():
+                if (pieces := tabulate(function, edges, floor)) is not None:
+                    return pieces
+    except Exception:  # it may still be sound wherever an episode goes, and if not, the error comes back there
+        cause = f"fails somewhere from {edges[0]:.2g} to {edges[-1]:.2g}, and cannot be tabulated"
+    note(f"The {what} {cause}, {_SLOWLY}. A smooth one, or the family `table`, runs at full speed.")
+    return None

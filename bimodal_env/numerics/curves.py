@@ -1,0 +1,131 @@
+"""Curves as polynomial pieces, which kernels can evaluate: from points, or from a Python function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyvander
+from scipy.interpolate import PchipInterpolator
+
+from bimodal_env.numerics.compiler import formula, kernel
+from bimodal_env.numerics.elementary import exp
+from bimodal_env.numerics.lanes import floats, record
+
+TERMS = 8
+MAX_PIECES = 4000
+# From `left` to `right`, a polynomial in (x - origin) * stretch, or if `exponential` in the exponential of that.
+PIECE = record([*floats("left", "right", "origin", "stretch"), ("exponential", "i8"), ("terms", "f8", (TERMS,))])
+
+_RELATIVE_ERROR = 2e-10
+_NARROWEST = 1e-13  # of a piece, relative to where it lies. What is still rough there is a kink or a jump.
+_LARGEST_JUMP = 1e-8
+_NODES = (1 - np.cos(np.linspace(0, np.pi, TERMS))) / 2  # they include both ends, so pieces join
+_CHECKS = np.r_[(_NODES[1:] + _NODES[:-1]) / 2, 0.31, 0.69]
+_TERMS_OF_VALUES = np.linalg.inv(polyvander(2 * _NODES - 1, TERMS - 1)).T
+_VALUES_AT_CHECKS = polyvander(2 * _CHECKS - 1, TERMS - 1).T
+
+
+@formula
+def find_piece(pieces: Any, first: int, last: int, guess: int, x: float) -> int:
+    """The piece that holds x, among `pieces[first : last + 1]`. From one day to the next it is mostly the same."""
+    if x < pieces[guess].left:
+        guess -= 1
+    elif x >= pieces[guess].right and guess < last:
+        guess += 1
+    if pieces[guess].left <= x < pieces[guess].right:
+        return guess
+    while first < last:
+        middle = (first + last + 1) >> 1
+        beyond = x >= pieces[middle].left
+        first, last = middle if beyond else first, last if beyond else middle - 1
+    return first
+
+
+@formula
+def piece_value(piece: Any, x: float) -> float:
+    t, c = (x - piece.origin) * piece.stretch, piece.terms
+    if piece.exponential:
+        t = exp(t)
+    square = t * t
+    low, high = c[0] + c[1] * t + square * (c[2] + c[3] * t), c[4] + c[5] * t + square * (c[6] + c[7] * t)
+    return low + square * (square * high)
+
+
+@kernel
+def _along(pieces: Any, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values, slopes, index = np.empty(len(points)), np.zeros(len(points)), 0
+    for i in range(len(points)):
+        index = find_piece(pieces, 0, len(pieces) - 1, index, points[i])
+        piece = pieces[index]
+        values[i], t = piece_value(piece, points[i]), (points[i] - piece.origin) * piece.stretch
+        t = exp(t) if piece.exponential else t
+        for power in range(TERMS - 1, 0, -1):
+            slopes[i] = slopes[i] * t + power * piece.terms[power]
+        slopes[i] *= piece.stretch * (t if piece.exponential else 1.0)
+    return values, slopes
+
+
+def evaluate(pieces: np.ndarray, x: Any) -> tuple[Any, Any]:
+    """The curve's value and slope, at a number or an array."""
+    values, slopes = _along(pieces, np.clip(np.array(x, float).ravel(), -1e30, 1e30))
+    return values.reshape(np.shape(x))[()], slopes.reshape(np.shape(x))[()]
+
+
+def _with_tails(edges: np.ndarray, terms: np.ndarray, ends: Any) -> np.ndarray:
+    """Pieces with polynomials in the distance from their left edge, and a constant beyond each end."""
+    pieces = np.zeros(len(edges) + 1, PIECE)
+    pieces["left"][0], pieces["left"][1:], pieces["right"][:-1], pieces["right"][-1] = -np.inf, edges, edges, np.inf
+    pieces["origin"][0], pieces["origin"][1:], pieces["stretch"] = edges[0], edges, 1.0
+    pieces["terms"][1:-1, : terms.shape[1]] = terms
+    pieces["terms"][0, 0], pieces["terms"][-1, 0] = ends
+    return pieces
+
+
+def through_points(xs: Any, ys: Any) -> np.ndarray:
+    """The monotone cubic of Fritsch and Butland, going on beyond each end in the line through its last two points."""
+    # A further point on each of those lines gives the cubic that slope at its ends.
+    padded_x, padded_y = (np.array([2 * at[0] - at[1], *at, 2 * at[-1] - at[-2]]) for at in (xs, ys))
+    terms = PchipInterpolator(padded_x, padded_y).c[::-1, 1:-1].T
+    pieces = _with_tails(padded_x[1:-1], terms, (ys[0], ys[-1]))
+    pieces["terms"][0, 1] = (ys[1] - ys[0]) / (xs[1] - xs[0])
+    pieces["terms"][-1, 1] = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
+    return pieces
+
+
+def level_off(pieces: np.ndarray, index: int, limit: float) -> None:
+    """Turn a straight tail into one that starts at the same slope and approaches `limit`."""
+    tail = pieces[index]
+    gap, slope = tail.terms[0] - limit, tail.terms[1]
+    tail.exponential, tail.stretch, tail.terms[:2] = 1, slope / gap if gap else 0.0, (limit, gap)
+
+
+def tabulate(function: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, floor: float) -> np.ndarray | None:
+    """`function` from the first edge to the last, to ten digits or within `floor`. None if it jumps or is rough.
+
+    Each stretch between edges is halved until a polynomial fits it.
+    """
+    spans, smallest = np.c_[edges[:-1], edges[1:]], np.diff(edges).min()
+    kept_spans, kept_terms = [], []
+    while len(spans):
+        left, width = spans[:, :1], spans[:, 1:] - spans[:, :1]
+        sampled = function((left + width * np.r_[_NODES, _CHECKS]).ravel()).reshape(len(spans), -1)
+        values, checks = sampled[:, :TERMS], sampled[:, TERMS:]
+        terms = (values - values[:, :1]) @ _TERMS_OF_VALUES
+        terms[:, 0] += values[:, 0]
+        fits = (np.abs(terms @ _VALUES_AT_CHECKS - checks) <= _RELATIVE_ERROR * np.abs(checks) + floor).all(axis=1)
+        narrow = ~fits & (width <= _NARROWEST * np.maximum(np.abs(left), 1e-12 * smallest))[:, 0]
+        if (np.ptp(sampled[narrow], axis=1) > _LARGEST_JUMP * (1 + np.abs(values[narrow, 0]))).any():
+            return None
+        terms[narrow] = values[narrow, :1] * (np.arange(TERMS) == 0)
+        kept_spans.append(spans[fits | narrow])
+        kept_terms.append(terms[fits | narrow])
+        low, high = spans[~(fits | narrow)].T
+        spans = np.r_[np.c_[low, (low + high) / 2], np.c_[(low + high) / 2, high]]
+        if sum(map(len, kept_spans)) + len(spans) > MAX_PIECES:
+            return None
+    spans = np.concatenate(kept_spans)
+    order = np.argsort(spans[:, 0])
+    pieces = _with_tails(np.r_[spans[order, 0], edges[-1]], np.concatenate(kept_terms)[order], function(edges[[0, -1]]))
+    pieces["origin"][1:-1], pieces["stretch"][1:-1] = spans[order].mean(axis=1), 2 / np.ptp(spans[order], axis=1)
+    pieces["stretch"][[0, -1]] = 0.0
+    return pieces

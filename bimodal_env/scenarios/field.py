@@ -1,0 +1,137 @@
+"""The wild hidden values, and the field's corridors. Both are drawn in the paper's units, and then rescaled."""
+
+import functools
+import itertools
+import math
+from typing import Any
+
+from bimodal_env.scenarios.dice import Dice, Values, rounded
+from bimodal_env.scenarios.scenario import Scenario
+
+# The wild ranges, which `bimodal stress` searches too. Scales, stds, smoothing and delta are log-uniform.
+MEANS, STDS = (-12.0, 12.0), (0.7, 7.0)
+CAPTIVE_SHARE, CAPTIVE_MEAN, CAPTIVE_STD = (0.05, 0.25), (-35.0, -15.0), (1.0, 6.0)
+POWER_SCALE, POWER = (0.15, 8.0), (0.5, 6.0)
+THRESHOLD_SCALE, SEATS, SMOOTHING = (1.0, 60.0), (15.0, 70.0), (1.0, 8.0)
+ADJUSTMENT_RATE = (0.003, 0.08)
+
+_TEST_CORRIDORS, _TEST_CORRIDORS_SEED = 16, 10
+_PAPER = Scenario()
+
+
+def wild(dice: Dice, _index: int = 0) -> Values:
+    return {**_g_and_f(dice), "adjustment_rate": dice.log_uniform(*ADJUSTMENT_RATE)}
+
+
+def _g_and_f(dice: Dice, money: float = 1.0) -> Values:
+    if dice.chance(0.25):
+        return {"crowding": _crowding_table(dice, money), "taste": _taste_table(dice, money)}
+    return {"crowding": _crowding(dice, money), "taste": _mixture(dice, money)}
+
+
+def _crowding(dice: Dice, money: float) -> Values:
+    if dice.chance(0.5):
+        return {"scale": _times(money, dice.log_uniform(*POWER_SCALE)), "power": dice.uniform(*POWER)}
+    shape = {"seats": dice.uniform(*SEATS), "smoothing": dice.log_uniform(*SMOOTHING)}
+    return {"family": "threshold", "scale": _times(money, dice.log_uniform(*THRESHOLD_SCALE)), **shape}
+
+
+def _mixture(dice: Dice, money: float) -> Values:
+    weights = dice.dirichlet(dice.whole(1, 3), 2)
+    means, stds = [dice.uniform(*MEANS) for _ in weights], [dice.log_uniform(*STDS) for _ in weights]
+    if dice.chance(0.5):
+        captive = dice.uniform(*CAPTIVE_SHARE)
+        weights = [*(rounded(weight * (1 - captive)) for weight in weights), captive]
+        means, stds = [*means, dice.uniform(*CAPTIVE_MEAN)], [*stds, dice.log_uniform(*CAPTIVE_STD)]
+    largest = weights.index(max(weights))
+    weights[largest] = round(weights[largest] + 1 - sum(weights), 12)
+    return {"weights": weights, "means": _times(money, means), "stds": _times(money, stds)}
+
+
+def _staircase(dice: Dice, size: int) -> list[float]:
+    """`size` + 1 heights from 0 to 1. A quarter of the inner rises are shelves, and a sixth are steps."""
+    rises = dice.dirichlet(size, 2)
+    for index in range(1, size - 1):
+        rises[index] *= 0.02 if dice.chance(1 / 4) else 4.0 if dice.chance(2 / 9) else 1.0
+    heights = [0.0, *itertools.accumulate(rises)]
+    return [height / heights[-1] for height in heights]
+
+
+def _spaced(dice: Dice, low: float, high: float, size: int) -> list[float]:
+    gaps = dice.dirichlet(size, 4)
+    return [round(low + (high - low) * share / sum(gaps), 3) for share in (0.0, *itertools.accumulate(gaps))]
+
+
+def _crowding_table(dice: Dice, money: float) -> Values:
+    """It reaches its last cost at a load of 120, and rises faster the fuller the bus."""
+    loads, last = _spaced(dice, 0, 120, 8), dice.log_uniform(1.5, 120)
+    costs = [rounded(last * height * load / 120) for height, load in zip(_staircase(dice, 8), loads, strict=True)]
+    return {"family": "table", "loads": loads, "costs": _times(money, costs)}
+
+
+def _taste_table(dice: Dice, money: float) -> Values:
+    centre, reach = dice.uniform(-5, 5), dice.log_uniform(5, 16)
+    advantages, heights = _spaced(dice, centre - reach, centre + reach, 8), _staircase(dice, 8)
+    if dice.chance(0.5):
+        captive, mean = dice.uniform(*CAPTIVE_SHARE), dice.uniform(*CAPTIVE_MEAN)
+        top = min(mean + (spread := 2 * dice.log_uniform(*CAPTIVE_STD)), advantages[0] - 1)
+        advantages = [round(top - 2 * spread, 3), round(top, 3), *advantages]
+        heights = [0.0, 0.98 * captive, *(captive + (1 - captive) * height for height in heights)]
+    shares = [rounded(0.005 + 0.985 * height) for height in heights]
+    return {"family": "table", "advantages": _times(money, advantages), "shares": shares}
+
+
+def _times(factor: float, value: Any) -> Any:
+    return (
+        [_times(factor, each) for each in value] if isinstance(value, list | tuple) else float(f"{factor * value:.10g}")
+    )
+
+
+def _corridor(dice: Dice) -> tuple[Values, float]:
+    """Public values, and their money unit. Riders a bus stay as they are in the paper's units."""
+    paper, delay, toll, bus_time = _PAPER, dice.log_uniform(8, 50), dice.uniform(0, 8), dice.uniform(7, 16)
+    frequency, waiting, per_run = dice.uniform(120, 300), dice.log_uniform(0.5, 2), dice.log_uniform(0.5, 2)
+    demand, money = float(round(dice.log_uniform(2_000, 200_000))), dice.log_uniform(0.1, 200)
+    size = demand / paper.demand
+    units = {"fare": money, "frequency": size}
+
+    def rescaled(levers: Any) -> Values:
+        return {lever: _times(units[lever], value) for lever, value in levers}
+
+    road, cost = paper.road, paper.operating_cost
+    return {
+        "demand": demand,
+        "auto_toll": _times(money, toll),
+        "bus_time": _times(money, bus_time),
+        "frequency": _times(size, frequency),
+        "road": {
+            "free_flow": _times(money, road.free_flow),
+            "scale": _times(money, delay / math.pow(paper.demand / road.capacity, road.power)),
+            "capacity": _times(size, road.capacity),
+        },
+        "waiting": {"scale": _times(money, waiting * paper.waiting.scale)},
+        "operating_cost": {"per_run": _times(money, per_run * cost.per_run), "fixed": _times(money * size, cost.fixed)},
+        "bounds": {objective: rescaled(levers) for objective, levers in paper.bounds},
+        "moves": rescaled(paper.moves),
+        "starts": rescaled(paper.starts),
+    }, money
+
+
+def _with_hidden(dice: Dice, corridor: Values, money: float) -> Values:
+    values = {**corridor, **_g_and_f(dice, money), "adjustment_rate": dice.log_uniform(*ADJUSTMENT_RATE)}
+    return {**values, "change": {"step": dice.whole(6, 30), **_g_and_f(dice, money)}} if dice.chance(0.25) else values
+
+
+def field(dice: Dice, _index: int = 0) -> Values:
+    """A corridor of its own for each scenario."""
+    return _with_hidden(dice, *_corridor(dice))
+
+
+def field_test(dice: Dice, index: int) -> Values:
+    return _with_hidden(dice, *_test_corridors()[index % _TEST_CORRIDORS])
+
+
+@functools.cache
+def _test_corridors() -> list[tuple[Values, float]]:
+    dice = Dice(_TEST_CORRIDORS_SEED)
+    return [_corridor(dice) for _ in range(_TEST_CORRIDORS)]

@@ -1,0 +1,59 @@
+"""What release 1.0 computed, from its public names alone. `python tests/pins.py` prints it as JSON.
+
+tests/fixtures/release-1.0/numbers.json is that output at commit 86d3a8b. It is never made again from later code.
+"""
+
+import hashlib
+import json
+
+import gymnasium
+import numpy as np
+
+from bimodal_env import scenario_set
+from training import compare
+
+CORRIDOR_IDS = ["Bimodal/SystemTime-v0", "Bimodal/Profit-v0", "Bimodal/SocialCost-v0"]
+TRAJECTORIES = [f"{env_id} {scenario}" for env_id in CORRIDOR_IDS for scenario in ("paper", "shifted", "drift")]
+TRAJECTORIES += ["Bimodal/NetworkSystemTime-v0 test", "Bimodal/NetworkProfit-v0 test"]
+SETS = ["paper", "train", "validation", "test", "shifted", "drift"]
+_KEYS = ["demand", "auto_toll", "bus_time", "adjustment_rate", "frequency", "road", "waiting", "crowding", "taste"]
+_KEYS += ["bounds", "moves", "starts", "change"]
+_SHARED = ["hold", "random", "best-fixed", "model-based", "ppo"]
+ROWS = [f"time {name}" for name in (*_SHARED, "testo", "testo-tuned", "feedback", "black-box")]
+ROWS += [f"profit {name}" for name in (*_SHARED, "tepm", "tepm-tuned", "black-box")]
+ROWS += [f"social {name}" for name in (*_SHARED, "tesco", "tesco-tuned")]
+ROWS += [f"time {name} town" for name in ("hold", "random", "testo", "testo-spsa")]
+ROWS += [f"profit {name} town" for name in ("tepm", "tepm-spsa")]
+
+
+def trajectory(case):
+    """Every third step's observation, reward and info, under noise and a fixed wave of actions."""
+    env_id, scenario = case.split()
+    env, steps = gymnasium.make(env_id, scenario=scenario, noise=0.04), []
+    env.reset(seed=11)
+    for step in range(24):
+        action = (0.5 * np.sin(2.0 * step + np.arange(env.action_space.shape[0]))).astype(np.float32)
+        observation, reward, *_, info = env.step(action)
+        steps.append(np.hstack([observation, reward, *(info[key] for key in sorted(info))]).tolist())
+    return steps[2::3]
+
+
+def fingerprint(name):
+    scenarios = scenario_set(name)
+    values = [[one.model_dump()[key] for key in _KEYS] for one in scenarios[:: max(len(scenarios) // 512, 1)]]
+    values += [[one.adjustment_rate, one.operating_cost.per_run, one.operating_cost.fixed] for one in scenarios]
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def row(case):
+    """Final and mean regret. The procedures that wait for counts to settle get equilibrium steps, so that they move."""
+    objective, policy, *network = case.split()
+    waits = policy.removesuffix("-spsa") in ("testo", "tepm", "tesco")
+    protocol = {"noise": 0, "days_per_step": "equilibrium", "periods": 40} if waits else {}
+    (result,) = compare(objective, None, [policy], episodes=4, network=next(iter(network), None), **protocol)
+    return [result["final_regret"], result["mean_regret"]]
+
+
+if __name__ == "__main__":
+    parts = {"trajectories": (trajectory, TRAJECTORIES), "sets": (fingerprint, SETS), "rows": (row, ROWS)}
+    print(json.dumps({name: {case: of(case) for case in cases} for name, (of, cases) in parts.items()}))

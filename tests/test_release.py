@@ -1,0 +1,54 @@
+"""Release 1.0's numbers stay as they are, and what it stored still opens."""
+
+import json
+import shutil
+
+import gymnasium
+import numpy as np
+import pins
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+from support import FIXTURES
+from training import compare, train
+
+STORED = FIXTURES / "release-1.0"
+NUMBERS = json.loads((STORED / "numbers.json").read_text())
+
+
+@pytest.mark.parametrize("case", pins.TRAJECTORIES)
+def test_a_trajectory_of_each_id(case):
+    np.testing.assert_allclose(pins.trajectory(case), NUMBERS["trajectories"][case], rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", pins.SETS)
+def test_each_sets_fingerprint(name):
+    assert pins.fingerprint(name) == NUMBERS["sets"][name]
+
+
+@pytest.mark.parametrize("case", pins.ROWS)
+def test_a_row_of_each_policy(case):
+    assert pins.row(case) == pytest.approx(NUMBERS["rows"][case], rel=0.01)
+
+
+@pytest.mark.parametrize(("file", "size"), [("spec.json", 4), ("spec-network.json", 12)])
+def test_a_stored_spec_makes_its_environment(file, size):
+    env = gymnasium.make(EnvSpec.from_json((STORED / file).read_text()))
+    assert env.reset(seed=0)[0].shape == (size,)
+
+
+def test_a_runs_best_model_loads():
+    from stable_baselines3 import PPO
+
+    model = PPO.load(STORED / "run" / "best_model.zip")
+    assert type(model.policy).__name__ == "InformedCriticPolicy"
+    assert model.predict(np.zeros(model.observation_space.shape))[0] in model.action_space
+
+
+def test_a_run_on_a_users_scenario_resumes_and_its_agent_fits(tmp_path):
+    folder, corridor = shutil.copytree(STORED / "run", tmp_path / "run"), STORED / "corridor.toml"
+    max((folder / "checkpoints").iterdir()).unlink()
+    settings = {"layers": [4], "checkpoints": 2, "validation_episodes": 2}
+    assert not compare("time", corridor, [STORED / "run"], episodes=2)[0]["failed"]
+    train("time", folder, scenario=corridor, steps=600, settings=settings, resume=True)
+    assert len(list((folder / "checkpoints").iterdir())) == 2
