@@ -1,9 +1,10 @@
 """A frozen, validated table of parameters, whose errors are short."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -57,9 +58,10 @@ class Parameters(BaseModel, metaclass=_Explained):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, Mapping) else ():
-            if key not in cls.model_fields:
-                raise BimodalError(f"Unknown key {key!r}. {suggest(key, cls.model_fields)}")
+        known = cls.model_fields
+        for key in values if isinstance(values, dict | Mapping) else ():
+            if key not in known:
+                raise BimodalError(f"Unknown key {key!r}. {suggest(key, known)}")
         return values
 
     def replace(self, **changes: Any) -> Self:
@@ -103,11 +105,16 @@ def check_points(x_name: str, xs: tuple[float, ...], y_name: str, ys: tuple[floa
 
 def family_of(values: Mapping[str, Any], families: tuple[type[Parameters], ...]) -> Any:
     """Build the family that `values` names, by default the first."""
-    by_name = {get_args(family.model_fields["family"].annotation)[0]: family for family in families}
+    by_name = _by_name(families)
     name = str(values.get("family", next(iter(by_name)))).strip().lower()
     if name not in by_name:
         raise BimodalError(f"Unknown family {values['family']!r}. {suggest(name, by_name)}")
     return by_name[name](**{**values, "family": name})
+
+
+@functools.cache
+def _by_name(families: tuple[type[Parameters], ...]) -> dict[str, type[Parameters]]:
+    return {family.model_fields["family"].default: family for family in families}
 
 
 def _explain(error: Any) -> str:

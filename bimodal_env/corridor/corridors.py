@@ -10,7 +10,7 @@ from bimodal_env.corridor.equilibrium import settle
 from bimodal_env.episodes.controls import FARE, FREQUENCY
 from bimodal_env.model import costs, crowding, taste
 from bimodal_env.model.objectives import OBJECTIVES, update_value
-from bimodal_env.numerics.compiler import interpreted, kernel
+from bimodal_env.numerics.compiler import interpreted, kernel, routine
 from bimodal_env.numerics.curves import PIECE
 from bimodal_env.numerics.lanes import LANES, floats, record
 from bimodal_env.scenarios.scenario import Scenario
@@ -84,7 +84,7 @@ class Corridors:
             groups = [(self.kinds[rows[members[0]]], members)]
         else:
             kinds = self.kinds[rows[members]]
-            groups = [(kind, members[kinds == kind]) for kind in np.unique(kinds)]
+            groups = [(kind, members[kinds == kind]) for kind in np.flatnonzero(np.bincount(kinds))]
         for kind, group in groups:
             custom = self._customs[kind]
             call = function if custom is None else interpreted(function)
@@ -129,18 +129,24 @@ def _steady_states(
         if given_fare:
             settle(block, pieces, custom)
         else:
-            update_share(block, pieces, custom)
-            _seat_riders(block)
-            update_costs(block, pieces, custom)
-            _charge_the_difference(block)
+            settle_at_advantage(block, pieces, custom)
         update_value(block, objective)
         _write_results(block, lanes, results)
+
+
+@routine
+def settle_at_advantage(block: Any, pieces: Any, custom: Any) -> None:
+    """From Delta and frequency: the equilibrium ridership, with its costs and its fare."""
+    update_share(block, pieces, custom)
+    _seat_riders(block)
+    update_costs(block, pieces, custom)
+    _charge_the_difference(block)
 
 
 @kernel
 def _read_inputs(block: Any, lanes: np.ndarray, inputs: np.ndarray) -> None:
     for i, member in enumerate(lanes):
-        block.fare[i] = block.advantage[i] = block.wanted_advantage[i] = inputs[FARE, member]
+        block.fare[i] = block.advantage[i] = inputs[FARE, member]
         block.frequency[i] = inputs[FREQUENCY, member]
 
 
@@ -148,6 +154,7 @@ def _read_inputs(block: Any, lanes: np.ndarray, inputs: np.ndarray) -> None:
 def _seat_riders(block: Any) -> None:
     for i in range(block.used):
         block.ridership[i], block.fare[i] = block.demand[i] * block.share[i], 0.0
+        block.wanted_advantage[i] = block.advantage[i]
 
 
 @kernel

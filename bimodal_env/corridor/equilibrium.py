@@ -45,6 +45,8 @@ def _narrow_brackets(block: Any, first: bool) -> int:
         high = max(low, min(block.high[i], max(riders, choosing)))
         step = excess * (block.last[i] - riders) / (excess - block.last_excess[i])
         secant = riders + step
+        # Where almost no one rides, the root is lost in the rounding of that sum, and bisection would crawl down to it.
+        secant = low if (secant < low) & (low < 1e-9 * riders) & (secant > -1e-9 * riders) else secant
         close = abs(excess) <= _TOLERANCE * riders
         trusted = (not first) & (low <= secant) & (secant <= high) & (abs(step) <= 0.5 * block.older_step[i])
         guess = secant if trusted else 0.5 * (low + high)

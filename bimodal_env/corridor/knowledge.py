@@ -31,7 +31,7 @@ class Knowledge(Controls):
     def of(cls, objective: str, scenario: ScenarioSource = "paper", days_per_step: StepLength = 30) -> Self:
         """The public part of a scenario, or of several that agree on it."""
         objective, days = choose("objective", objective, OBJECTIVES), step_length(days_per_step)
-        first, *others = {_public(one, objective) for one in load_scenarios(scenario)}
+        first, *others = {public_values(one, objective) for one in load_scenarios(scenario)}
         if others:
             raise BimodalError(
                 "These scenarios differ in what the operator knows (demand, costs, bounds or moves), so no one policy "
@@ -101,7 +101,8 @@ class Knowledge(Controls):
         return cars * (cars > 0)  # a noisy count can exceed the demand
 
 
-def _public(scenario: Scenario, objective: str) -> tuple[Any, ...]:
+def public_values(scenario: Scenario, objective: str) -> tuple[Any, ...]:
+    """Knowledge's fields, from the demand on."""
     controls = (
         scenario.fare_bounds(objective),
         scenario.frequency_bounds(objective),

@@ -9,19 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize.elementwise import find_minimum
-from scipy.special import expit
 
+from bimodal_env.corridor import best_fare
+from bimodal_env.corridor.block import BLOCK
 from bimodal_env.corridor.corridors import Corridors
-from bimodal_env.model.objectives import OBJECTIVES, as_gain
+from bimodal_env.model.objectives import OBJECTIVES
 
-_CANDIDATES = 3
-_CHUNK = 512  # scenarios searched at once, which bounds the memory
-# A point just inside each end tells a minimum on the bound from one that is near it.
-_ENDS = np.array([0, 1e-7, 1 - 1e-7, 1])
-_FREQUENCY_GRID = np.sort(np.r_[_ENDS, np.linspace(0, 1, 31)[1:-1] ** 2])
-_ADVANTAGE_GRID = np.r_[_ENDS, np.linspace(0, 1, 15)[1:-1]]
-_SHARES = np.r_[expit([-18, -9, -6, -4.5, -3.5]), np.linspace(0.06, 0.94, 16), expit([3.5, 5, 9, 18])]
-_SPARE_GRID = (np.arange(len(_SHARES)) + 0.382) / len(_SHARES)
+_CHUNK = 8192  # scenarios searched at once, which bounds the memory
+_FREQUENCY_GRID = np.sort(np.r_[best_fare.ENDS, np.linspace(0, 1, 31)[1:-1] ** 2])
 
 
 class Optimum(NamedTuple):
@@ -44,7 +39,7 @@ def find_optima(corridors: Corridors, objective: str, fares: np.ndarray, frequen
 class _Search:
     def __init__(self, corridors: Corridors, objective: str, fares: np.ndarray, frequencies: np.ndarray) -> None:
         self.corridors, self.objective, self.fares, self.frequencies = corridors, objective, fares, frequencies
-        self.quantiles = np.empty((len(fares), len(_SHARES)))
+        self.quantiles = np.empty((len(fares), len(best_fare.SHARES)))
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
         self.quantiles[rows] = self._quantiles(rows)
@@ -63,35 +58,25 @@ class _Search:
         return np.array([fare, frequency, state.ridership, state.objective])
 
     def _quantiles(self, rows: np.ndarray) -> np.ndarray:
-        """Where F passes each of _SHARES, by bisection, so that the grid cannot step over a narrow f.
-
-        SciPy's root finders want a sign change, and here a share is often out of reach within the bounds.
-        """
+        """Where F passes each of the grid's shares, as far as any setting within the bounds can take it."""
         corners = self.corridors.at_fare(self.objective, rows[:, None], self.fares[rows], self.frequencies[rows, ::-1])
-        high, low = corners.advantage.T[:, :, None] + np.zeros(len(_SHARES))
-        wanted = _SHARES * self.corridors.table["demand"][rows, None]
-        for _ in range(40):
-            middle = (low + high) / 2
-            below = self.corridors.at_advantage(self.objective, rows[:, None], middle, 1.0).ridership < wanted
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return middle
+        wanted = np.zeros((len(rows), len(best_fare.SHARES)), best_fare.QUANTILE)
+        wanted["high"], wanted["low"] = corners.advantage.T[:, :, None]
+        wanted["riders"] = best_fare.SHARES * self.corridors.table["demand"][rows, None]
+        self._run(best_fare.find_quantiles, rows[:, None], wanted)
+        return wanted["advantage"]
 
     def _best_advantage(self, frequency: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best Delta at each frequency, and the loss there."""
-        shape = np.broadcast(frequency, rows).shape
-        frequency, rows = (np.broadcast_to(array, shape).ravel() for array in (frequency, rows))
-        high, low = self.corridors.at_fare(self.objective, rows, self.fares[rows].T, frequency).advantage
-        quantiles, margin = self.quantiles[rows], 1e-6 * (high - low)
-        inside = (quantiles > (low + margin)[:, None]) & (quantiles < (high - margin)[:, None])
-        inside[:, 1:] &= np.diff(quantiles) > margin[:, None]
-        quantiles = np.where(inside, quantiles, _between(low, high, _SPARE_GRID))
-        grid = np.sort(np.c_[_between(low, high, _ADVANTAGE_GRID), quantiles])
-        advantage, loss = _minimise(self._loss, grid, frequency, rows)
-        return advantage.reshape(shape), loss.reshape(shape)
+        searches = np.zeros(np.broadcast(frequency, rows).shape, best_fare.SEARCH)
+        searches["frequency"] = frequency
+        searches["least_fare"], searches["most_fare"] = np.moveaxis(self.fares[rows], -1, 0)
+        self._run(best_fare.find_best_advantages, rows, searches, OBJECTIVES.index(self.objective), self.quantiles)
+        return searches["advantage"].copy(), searches["loss"].copy()
 
-    def _loss(self, advantage: np.ndarray, frequency: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        value = self.corridors.at_advantage(self.objective, rows, advantage, frequency).objective
-        return -as_gain(OBJECTIVES.index(self.objective), value)
+    def _run(self, kernel: Any, rows: np.ndarray, tasks: np.ndarray, *arguments: Any) -> None:
+        rows = np.broadcast_to(rows, tasks.shape).flatten()
+        self.corridors.run(kernel, np.zeros(1, BLOCK), rows, np.arange(tasks.size), *arguments, tasks.ravel())
 
 
 def _between(low: np.ndarray, high: np.ndarray, fractions: np.ndarray) -> np.ndarray:
@@ -103,14 +88,13 @@ def _minimise(loss: Callable[..., np.ndarray], grid: np.ndarray, *args: np.ndarr
     values = loss(grid, *(arg[:, None] for arg in args))
     inner = values[:, 1:-1]
     dips = np.where((inner <= values[:, :-2]) & (inner < values[:, 2:]), inner, np.inf)
-    ranked = np.argsort(dips, axis=1, kind="stable")[:, :_CANDIDATES]
+    ranked = np.argsort(dips, axis=1, kind="stable")[:, : best_fare.CANDIDATES]
     line, rank = np.nonzero(np.isfinite(np.take_along_axis(dips, ranked, axis=1)))
     if len(line):
         column = ranked[line, rank] + 1
         bracket = tuple(grid[line, column + offset] for offset in (-1, 0, 1))
-        found = find_minimum(
-            loss, bracket, args=tuple(arg[line] for arg in args), tolerances={"xatol": 1e-12, "frtol": 1e-15}
-        )
+        tolerances = {"xatol": best_fare.X_TOLERANCE, "frtol": best_fare.F_TOLERANCE}
+        found = find_minimum(loss, bracket, args=tuple(arg[line] for arg in args), tolerances=tolerances)
         better = found.f_x < values[line, column]
         line, column, grid = line[better], column[better], grid.copy()
         grid[line, column], values[line, column] = found.x[better], found.f_x[better]

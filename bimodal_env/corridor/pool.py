@@ -8,7 +8,7 @@ import numpy as np
 
 from bimodal_env.corridor import public
 from bimodal_env.corridor.corridors import Corridors
-from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.corridor.knowledge import Knowledge, public_values
 from bimodal_env.corridor.oracle import find_optima
 from bimodal_env.episodes.controls import FARE, FREQUENCY, LEVERS
 from bimodal_env.episodes.rules import StepLength
@@ -57,7 +57,7 @@ class Pool(Phases):
     @functools.cached_property
     def field_values(self) -> tuple[np.ndarray, list[float]]:
         """Each row's public values as a Field id shows them, and its reward's unit."""
-        known = [Knowledge.of(self.objective, row) for row in self.rows]
+        known = [Knowledge(self.objective, 1, *public_values(row, self.objective)) for row in self.rows]
         return public.encode([public.public_of(each) for each in known]), [each.reward_unit for each in known]
 
     def note_bounds(self) -> None:

@@ -43,10 +43,10 @@ class FieldEnv(CorridorEnv):
         super().__init__(objective, periods=None if periods is UNSET else periods, **arguments)
         self._endless = periods is None
 
-    def reset(self, **arguments: Any) -> tuple[np.ndarray, dict[str, Any]]:  # type: ignore[override]
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, Any]:
         if self._endless or (self.periods or 0) > PERIODS:
             self._lift_default_limit()
-        return super().reset(**arguments)
+        return super().reset(seed=seed, options=options)
 
     def _lift_default_limit(self) -> None:
         """`gymnasium.make` adds the id's time limit whatever `periods` is, and gives no handle on it but this call."""

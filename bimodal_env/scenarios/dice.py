@@ -26,8 +26,9 @@ class Dice:
 
     def dirichlet(self, size: int, concentration: int) -> list[float]:
         """Weights that sum to 1, but for rounding."""
-        draws = [-sum(math.log(1 - self._random()) for _ in range(concentration)) for _ in range(size)]
-        return [rounded(draw / sum(draws)) for draw in draws]
+        draws = [-math.log(math.prod([1 - self._random() for _ in range(concentration)])) for _ in range(size)]
+        total = math.fsum(draws)
+        return [round(draw / total, 6) for draw in draws]
 
 
 def rounded(value: float) -> float:

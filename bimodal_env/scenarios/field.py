@@ -17,6 +17,8 @@ ADJUSTMENT_RATE = (0.003, 0.08)
 
 _TEST_CORRIDORS, _TEST_CORRIDORS_SEED = 16, 10
 _PAPER = Scenario()
+_CONGESTION = rounded((_PAPER.demand / _PAPER.road.capacity) ** _PAPER.road.power)  # when everyone drives
+_LEVERS = _PAPER.model_dump(include={"bounds", "moves", "starts"})
 
 
 def wild(dice: Dice, _index: int = 0) -> Values:
@@ -31,9 +33,9 @@ def _g_and_f(dice: Dice, money: float = 1.0) -> Values:
 
 def _crowding(dice: Dice, money: float) -> Values:
     if dice.chance(0.5):
-        return {"scale": _times(money, dice.log_uniform(*POWER_SCALE)), "power": dice.uniform(*POWER)}
+        return {"scale": money * dice.log_uniform(*POWER_SCALE), "power": dice.uniform(*POWER)}
     shape = {"seats": dice.uniform(*SEATS), "smoothing": dice.log_uniform(*SMOOTHING)}
-    return {"family": "threshold", "scale": _times(money, dice.log_uniform(*THRESHOLD_SCALE)), **shape}
+    return {"family": "threshold", "scale": money * dice.log_uniform(*THRESHOLD_SCALE), **shape}
 
 
 def _mixture(dice: Dice, money: float) -> Values:
@@ -44,7 +46,7 @@ def _mixture(dice: Dice, money: float) -> Values:
         weights = [*(rounded(weight * (1 - captive)) for weight in weights), captive]
         means, stds = [*means, dice.uniform(*CAPTIVE_MEAN)], [*stds, dice.log_uniform(*CAPTIVE_STD)]
     largest = weights.index(max(weights))
-    weights[largest] = round(weights[largest] + 1 - sum(weights), 12)
+    weights[largest] = round(weights[largest] + 1 - math.fsum(weights), 12)
     return {"weights": weights, "means": _times(money, means), "stds": _times(money, stds)}
 
 
@@ -59,7 +61,7 @@ def _staircase(dice: Dice, size: int) -> list[float]:
 
 def _spaced(dice: Dice, low: float, high: float, size: int) -> list[float]:
     gaps = dice.dirichlet(size, 4)
-    return [round(low + (high - low) * share / sum(gaps), 3) for share in (0.0, *itertools.accumulate(gaps))]
+    return [round(low + (high - low) * share / math.fsum(gaps), 3) for share in (0.0, *itertools.accumulate(gaps))]
 
 
 def _crowding_table(dice: Dice, money: float) -> Values:
@@ -82,9 +84,7 @@ def _taste_table(dice: Dice, money: float) -> Values:
 
 
 def _times(factor: float, value: Any) -> Any:
-    return (
-        [_times(factor, each) for each in value] if isinstance(value, list | tuple) else float(f"{factor * value:.10g}")
-    )
+    return factor * value if type(value) is float else [factor * each for each in value]
 
 
 def _corridor(dice: Dice) -> tuple[Values, float]:
@@ -96,24 +96,24 @@ def _corridor(dice: Dice) -> tuple[Values, float]:
     units = {"fare": money, "frequency": size}
 
     def rescaled(levers: Any) -> Values:
-        return {lever: _times(units[lever], value) for lever, value in levers}
+        return {lever: _times(units[lever], value) for lever, value in levers.items()}
 
     road, cost = paper.road, paper.operating_cost
     return {
         "demand": demand,
-        "auto_toll": _times(money, toll),
-        "bus_time": _times(money, bus_time),
-        "frequency": _times(size, frequency),
+        "auto_toll": money * toll,
+        "bus_time": money * bus_time,
+        "frequency": size * frequency,
         "road": {
-            "free_flow": _times(money, road.free_flow),
-            "scale": _times(money, delay / math.pow(paper.demand / road.capacity, road.power)),
-            "capacity": _times(size, road.capacity),
+            "free_flow": money * road.free_flow,
+            "scale": money * delay / _CONGESTION,
+            "capacity": size * road.capacity,
         },
-        "waiting": {"scale": _times(money, waiting * paper.waiting.scale)},
-        "operating_cost": {"per_run": _times(money, per_run * cost.per_run), "fixed": _times(money * size, cost.fixed)},
-        "bounds": {objective: rescaled(levers) for objective, levers in paper.bounds},
-        "moves": rescaled(paper.moves),
-        "starts": rescaled(paper.starts),
+        "waiting": {"scale": money * waiting * paper.waiting.scale},
+        "operating_cost": {"per_run": money * per_run * cost.per_run, "fixed": money * size * cost.fixed},
+        "bounds": {objective: rescaled(levers) for objective, levers in _LEVERS["bounds"].items()},
+        "moves": rescaled(_LEVERS["moves"]),
+        "starts": rescaled(_LEVERS["starts"]),
     }, money
 
 
