@@ -31,8 +31,8 @@ class NetworkEnv(SingleEnv):
     Truncated after `periods` steps. Never terminated.
 
     ## Arguments
-    `network`: `"town"`, `"grid-N"`, a `*_net.tntp` path, or a Network. `lines`, `value_of_time` and `time_unit`: see
-    Network. The rest are the corridor's.
+    `network`: `"town"`, `"grid-N"`, a `*_net.tntp` path, or a Network. `lines`, `distinct_lines` and Network's other
+    options build it. The rest are the corridor's.
     """
 
     def __init__(
@@ -48,9 +48,10 @@ class NetworkEnv(SingleEnv):
         noise: Noise = 0.0,
         reward: str = "steady",
         render_mode: str | None = None,
+        **options: object,
     ) -> None:
         rules = Rules(days_per_step, periods, noise, reward)
-        built = load_network(network, lines, value_of_time=value_of_time, time_unit=time_unit)
+        built = load_network(network, lines, value_of_time=value_of_time, time_unit=time_unit, **options)
         super().__init__(NetworkEngine(1, rules, objective, built, scenario), render_mode)
 
 
@@ -73,10 +74,11 @@ class NetworkVectorEnv(NativeVectorEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        **options: object,
     ) -> None:
         size, rules = (
             checked_size(num_envs),
             Rules(days_per_step, episode_length(periods, max_episode_steps), noise, reward),
         )
-        built = load_network(network, lines, value_of_time=value_of_time, time_unit=time_unit)
+        built = load_network(network, lines, value_of_time=value_of_time, time_unit=time_unit, **options)
         super().__init__(NetworkEngine(size, rules, objective, built, scenario), render_mode, autoreset_mode)

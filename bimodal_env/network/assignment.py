@@ -1,6 +1,5 @@
 """The user equilibrium of cars, by the conjugate Frank-Wolfe method. It fixes each pair's shares of the links."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import dijkstra
 
-from bimodal_env.errors import BimodalError
+from bimodal_env.errors import BimodalError, note
 from bimodal_env.model.costs import road_time_slope
 from bimodal_env.network.heartbeat import Heartbeat
 from bimodal_env.network.roads import Roads
@@ -97,10 +96,7 @@ def assign(roads: Roads, served: np.ndarray) -> Assignment:
         step = _line_search(roads, flows, goal)
         flows, shares = (1 - step) * flows + step * goal, (1 - step) * shares + step * goal_shares
     if gap > _ROUGH_GAP:
-        warnings.warn(
-            f"{roads.name}: the assignment stopped at a relative gap of {gap:.1e}, so its routes are rough.",
-            stacklevel=3,
-        )
+        note(f"{roads.name}: the assignment stopped at a relative gap of {gap:.1e}, so its routes are rough.")
     # At equilibrium several routes tie for quickest. A bus takes the most direct of them.
     return Assignment(flows, shares, router.routes(times + 0.2 * roads.free_flow)[served])
 

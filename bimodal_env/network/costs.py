@@ -4,17 +4,14 @@ Cars keep fixed shares of the links, and each bus line one route. A line's load 
 of all lines on its links, weighted by the time spent on each.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bimodal_env.model import costs, objectives
+from bimodal_env.model import costs
 from bimodal_env.model.objectives import PROFIT, profit, system_time
-from bimodal_env.network.network import Network
 from bimodal_env.numerics.compiler import kernel
 from bimodal_env.numerics.lanes import floats, record
-from bimodal_env.scenarios.scenario import Scenario
 
 LINK = record(floats("free_flow", "scale", "capacity", "power"))
 Matrix = tuple[np.ndarray, np.ndarray, np.ndarray]  # lines by links, in compressed rows: starts, links, weights
@@ -36,8 +33,10 @@ class Layout(NamedTuple):
     sharing: float
     waiting_scale: float
     waiting_power: float
+    half_headway: float  # of a line with one bus
     per_rider: float
     per_run: float
+    per_road_time: float  # a run's cost on top of that, for each unit of its route's time
     fixed_cost: float
 
 
@@ -47,36 +46,6 @@ class Traffic(NamedTuple):
     car_time: np.ndarray
     bus_trip_time: np.ndarray
     load: np.ndarray
-
-
-def lay_out(network: Network, scenario: Scenario) -> Layout:
-    roads, assignment, options = network._roads, network._assignment, network.options
-    free_flow = roads.free_flow * options["time_unit"] * options["value_of_time"]
-    rides = assignment.routes @ sparse.diags_array(roads.free_flow + 1e-9 * (roads.free_flow.max() or 1.0))
-    rides = sparse.diags_array(1 / rides.sum(axis=1)) @ rides
-    return Layout(
-        network.demand.copy(),
-        _compressed(assignment.shares),
-        _compressed(assignment.routes),
-        _compressed(rides),
-        np.maximum(assignment.flows - network.demand @ assignment.shares, 0),
-        np.c_[free_flow, free_flow * roads.b, roads.capacity, roads.power].view(LINK).ravel(),
-        scenario.auto_toll + options["parking"],
-        options["access_cost"],
-        options["bus_slowdown"],
-        options["bus_pce"],
-        options["sharing"],
-        scenario.waiting.scale,
-        scenario.waiting.power,
-        scenario.operating_cost.per_rider,
-        scenario.operating_cost.per_run,
-        scenario.operating_cost.fixed * float(network.demand.sum()) / scenario.demand,
-    )
-
-
-def _compressed(matrix: Any) -> Matrix:
-    rows = sparse.csr_array(matrix).sorted_indices()
-    return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
 
 
 @kernel
@@ -127,6 +96,7 @@ def traffic(layout: Layout, riders: np.ndarray, frequency: np.ndarray) -> Traffi
     load, bus_trip_time = loads(layout, riders, frequency, np.bool_(False)), np.empty(len(riders))
     for i in range(len(riders)):
         bus_trip_time[i] = costs.waiting_time(load[i], layout.waiting_scale, layout.waiting_power) + layout.access_cost
+        bus_trip_time[i] += layout.half_headway / (frequency[i] + costs.EMPTY_TIMETABLE)
     add_to_lines(layout.buses, link_time, layout.bus_slowdown, bus_trip_time)
     return Traffic(
         flows, link_time, add_to_lines(layout.cars, link_time, 1.0, np.zeros(len(riders))), bus_trip_time, load
@@ -157,17 +127,10 @@ def value(
             )
         else:
             total += system_time(riders[i], layout.demand[i], state.bus_trip_time[i], state.car_time[i])
+    if objective == PROFIT and layout.per_road_time > 0.0:
+        run_costs = add_to_lines(layout.buses, state.link_time, layout.per_road_time, np.zeros(len(riders)))
+        for i in range(len(riders)):
+            total -= frequency[i] * run_costs[i]
     for a in range(0 if objective == PROFIT else len(layout.links)):
         total += layout.background[a] * state.link_time[a]
     return total
-
-
-def marginal_time(layout: Layout, riders: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    """What one more rider of each line, and so one driver less, adds to the system time: the brackets of eq. A.4."""
-    state = traffic(layout, riders, frequency)
-    by_flow, by_load = slopes(layout, state)
-    delayed = add_to_links(layout.cars, layout.demand - riders, 1.0, layout.background.copy())
-    add_to_links(layout.buses, riders, layout.bus_slowdown, delayed)
-    relief = add_to_lines(layout.cars, by_flow * delayed, 1.0, np.zeros(len(riders)))
-    delay = loads(layout, riders * by_load, frequency, True)
-    return objectives.marginal_time(state.bus_trip_time, state.car_time, delay, relief)

@@ -19,8 +19,8 @@ from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.network import costs, dynamics
 from bimodal_env.network.knowledge import NetworkKnowledge
 from bimodal_env.network.network import Network
-from bimodal_env.network.oracle import check_settled
 from bimodal_env.network.pool import NetworkPool, load_network_pool
+from bimodal_env.network.steady import UnsettledError
 from bimodal_env.numerics import streams
 from bimodal_env.numerics.compiler import kernel
 from bimodal_env.numerics.lanes import LANES, floats, record
@@ -107,7 +107,8 @@ class NetworkEngine(Engine):
         arguments = (known._layout, lines, days, code, rules.counts.factors, known.fare_move / 4, totals)
         self.started = False  # should anything here raise, the step is half done, and a reset must follow
         self._pool.corridors.run(_transition, self._block, self._rows, members, *arguments)
-        check_settled(totals["found"][members].all())
+        if not totals["found"][members].all():
+            raise UnsettledError
         best = np.zeros(self.size)
         best[members] = [self.optimum(member).objective for member in members]
         self.started = True

@@ -1,6 +1,7 @@
 """A road network with bus lines on it."""
 
 import functools
+import inspect
 import os
 import re
 from collections.abc import Hashable
@@ -10,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from bimodal_env.episodes.controls import frozen
-from bimodal_env.errors import BimodalError, choose, real_number, whole_number
+from bimodal_env.errors import BimodalError, choose, note, real_number, suggest, whole_number
 from bimodal_env.network import builtin
 from bimodal_env.network.assignment import assign
 from bimodal_env.network.roads import Roads
@@ -19,6 +20,7 @@ from bimodal_env.network.tntp.reader import read_tntp
 MAX_LINES = 50_000
 _HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0}
 _DEFAULT_LINES = 20
+_PLAUSIBLE_MINUTES = (1.5, 150.0)  # a wrong unit is out by a factor of 60 or more
 _BUILT_IN = re.compile(r"\s*(?:(?P<town>town)|grid(?:-(?P<size>\d{1,9}))?)\s*", re.IGNORECASE)
 
 
@@ -30,6 +32,7 @@ class Network:
 
     | Option | Meaning |
     |---|---|
+    | `distinct_lines` | whether a run's cost grows with its route's time, and waiting includes half the headway |
     | `trips` | the trips file, where it is not the one beside the network's |
     | `value_of_time` | money an hour |
     | `time_unit` | of the file's link times: `"seconds"`, `"minutes"`, `"hours"`, or a number of hours |
@@ -55,7 +58,10 @@ class Network:
         bus_slowdown: float = 1.1,
         bus_pce: float = 2.0,
         sharing: float = 0.3,
+        distinct_lines: bool = False,
     ) -> None:
+        if not isinstance(distinct_lines, bool | np.bool_):
+            raise BimodalError(f"distinct_lines must be true or false, without quotes, not {distinct_lines!r:.60}.")
         hours = _HOURS[choose("time_unit", time_unit, _HOURS)] if isinstance(time_unit, str) else time_unit
         self.options = {
             "value_of_time": real_number("value_of_time", value_of_time, 1e-9, 1e12),
@@ -66,6 +72,8 @@ class Network:
             "bus_pce": real_number("bus_pce", bus_pce, 0, 100),
             "sharing": real_number("sharing", sharing, 0, 1),
         }
+        if distinct_lines:  # stored agents and runs list the options, and those without it must go on fitting
+            self.options["distinct_lines"] = True
         self._roads, default_lines = _roads_of(source, trips)
         roads, most = self._roads, min(len(self._roads.trips), MAX_LINES)
         lines = min(default_lines, most) if lines is None else whole_number(f"lines on {roads.name}", lines, 1, most)
@@ -73,12 +81,24 @@ class Network:
         self.name, self.demand = roads.name, frozen(roads.trips[served])
         self.pairs = frozen(np.c_[roads.origin[served], roads.destination[served]])
         self._assignment = assign(roads, served)
+        self._note_odd_times()
+
+    def _note_odd_times(self) -> None:
+        roads = self._roads
+        minutes = 60 * self.options["time_unit"] * (self._assignment.flows @ roads.free_flow) / roads.trips.sum()
+        if not _PLAUSIBLE_MINUTES[0] <= minutes <= _PLAUSIBLE_MINUTES[1]:
+            note(
+                f"{self.name}: on empty roads the average trip takes {minutes:,.2f} minutes, which is implausibly "
+                f"{'short' if minutes < _PLAUSIBLE_MINUTES[0] else 'long'}. Say whether the network's times are in "
+                "seconds, minutes or hours with --time-unit (time_unit in Python and sweep files)."
+            )
 
     def __deepcopy__(self, _memo: object) -> Self:
         return self  # it never changes
 
 
 NetworkSource = str | os.PathLike[str] | Network
+_OPTIONS = list(inspect.signature(Network).parameters)[1:]
 
 
 def _roads_of(source: object, trips: object) -> tuple[Roads, int]:
@@ -95,6 +115,10 @@ def _roads_of(source: object, trips: object) -> tuple[Roads, int]:
 
 def load_network(source: NetworkSource, lines: int | None = None, **options: object) -> Network:
     """`options` are Network's, with None for a default."""
+    for name in options.keys() - _OPTIONS:
+        raise BimodalError(
+            f"Unknown argument {name!r}. A network takes a corridor's, and these. {suggest(name, _OPTIONS)}"
+        )
     given = {name: value for name, value in options.items() if value is not None}
     if isinstance(source, Network):
         if given or lines is not None:

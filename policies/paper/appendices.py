@@ -12,7 +12,6 @@ import numpy as np
 
 from bimodal_env.episodes.controls import Controls, Reading
 from bimodal_env.errors import BimodalError, whole_number
-from bimodal_env.model.objectives import direct_gains
 from bimodal_env.network.knowledge import NetworkKnowledge
 from policies.base import Script, Scripted, ScriptState, Setting, episode_generator
 from policies.trials import Patience, Trials, inward
@@ -70,9 +69,8 @@ class AppendixProcedure(Scripted):
         """Eq. A.4 or A.7, from the part of it that is a sum over the lines' changes in ridership."""
         if not self.knowledge.sets_frequency:
             return through_riders
-        return through_riders + np.broadcast_arrays(
-            *direct_gains(base.ridership, self.knowledge.operating_cost.per_run)
-        )
+        by_frequency = self.knowledge.margins(base.ridership, base.fare, base.frequency).by_frequency
+        return through_riders + np.array([base.ridership, by_frequency])
 
     def _shortest_step(self, iteration: int) -> float:
         return 0.0

@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bimodal_env import BimodalError, Network, Scenario, optimum
-from bimodal_env.network.oracle import SteadyObjective
-from bimodal_env.network.pool import load_network_pool
+from bimodal_env.errors import Note
 from support import NETWORK_IDS, crowdings, make, rates, tastes
 
 # With these the bus takes 10, whatever the road does, and takes up none of it.
@@ -77,24 +76,10 @@ def test_the_days_lead_to_the_equilibrium():
     np.testing.assert_allclose(info["ridership"], steady["ridership"], atol=1e-6)
 
 
-@pytest.mark.parametrize("objective", NETWORK_IDS)
-def test_implicit_gradients_match_differences(objective):
-    pool = load_network_pool(Network("grid-3"), "paper", objective)
-    function, known = SteadyObjective(pool.knowledge, pool.corridors, 0), pool.knowledge
-    setting = np.array([np.linspace(4, 11, known.lines), known.demand / 100])
-    gradient = function(setting)[1]
-    for lever in np.ndindex(1 + known.sets_frequency, known.lines):
-        step = np.zeros(setting.shape)
-        step[lever] = 1e-4
-        assert gradient[lever] == pytest.approx(
-            (function(setting + step)[0] - function(setting - step)[0]) / 2e-4, abs=2e-3
-        )
-
-
-@given(crowdings, tastes, rates, st.sampled_from(list(NETWORK_IDS)), st.integers(0, 99))
-def test_invariants(crowding, taste, rate, objective, seed):
+@given(crowdings, tastes, rates, st.sampled_from(list(NETWORK_IDS)), st.integers(0, 99), st.booleans())
+def test_invariants(crowding, taste, rate, objective, seed, distinct):
     scenario = Scenario(crowding=crowding, taste=taste, adjustment_rate=rate)
-    env = gymnasium.make(NETWORK_IDS[objective], scenario=scenario, noise=0.1).unwrapped
+    env = gymnasium.make(NETWORK_IDS[objective], scenario=scenario, noise=0.1, distinct_lines=distinct).unwrapped
     env.reset(seed=seed)
     push = np.random.default_rng(seed).choice([-1, 1], env.action_space.shape)
     for _ in range(7):
@@ -143,7 +128,8 @@ def test_real_networks_run_an_episode(tntp, name, lines):
 
 
 def test_the_value_of_time_and_the_time_unit_are_one_scale():
-    first, second = Network(value_of_time=12), Network(value_of_time=0.2, time_unit="hours")
+    with pytest.warns(Note, match="implausibly long"):
+        first, second = Network(value_of_time=12), Network(value_of_time=0.2, time_unit="hours")
     assert optimum("time", network=first).objective == pytest.approx(optimum("time", network=second).objective)
     assert optimum("time", network=first).objective > 1.05 * optimum("time", network="town").objective
 
@@ -154,6 +140,9 @@ def test_the_value_of_time_and_the_time_unit_are_one_scale():
         ({"network": "twon"}, "Give 'town'"),
         ({"network": "grid-5000"}, "from 2 to 100"),
         ({"lines": 13}, "from 1 to 12"),
+        ({"distinct_lines": "no"}, "true or false"),
+        ({"distinct_line": True}, "Did you mean 'distinct_lines'"),
+        ({"trips": "my_trips.tntp"}, "trips of its own"),
         ({"time_unit": "days"}, "time_unit"),
         ({"scenario": Scenario(bus_time=3)}, "own roads"),
         ({"scenario": Scenario(crowding=lambda x, y: x / 1e4)}, "load alone"),

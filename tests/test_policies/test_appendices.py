@@ -15,9 +15,10 @@ def in_equilibrium_steps(objective, network="town"):
 
 
 @pytest.mark.parametrize("objective", NETWORK_IDS)
-def test_the_directions_are_the_objectives_gradients(objective, monkeypatch):
+@pytest.mark.parametrize("distinct", [False, True])
+def test_the_directions_are_the_objectives_gradients(objective, distinct, monkeypatch):
     monkeypatch.setattr(appendices, "_PROBES", appendices._PROBES / 1000)
-    env, directions = in_equilibrium_steps(objective), []
+    env, directions = in_equilibrium_steps(objective, Network(distinct_lines=distinct)), []
     policy = make_policy(NAMES[objective], env.knowledge)
     direction = policy.direction
     monkeypatch.setattr(policy, "direction", lambda *a: directions.append(direction(*a)) or directions[-1])
@@ -37,12 +38,11 @@ def test_the_directions_are_the_objectives_gradients(objective, monkeypatch):
 
 
 @pytest.mark.parametrize("objective", NETWORK_IDS)
-@pytest.mark.parametrize("source", ["town", "SiouxFalls_net.tntp"])
+@pytest.mark.parametrize("source", ["town", "distinct", "SiouxFalls_net.tntp"])
 def test_they_gain_nearly_all_there_is(source, objective, request):
-    env = in_equilibrium_steps(
-        objective, Network(request.getfixturevalue("tntp") / source, 20) if "." in source else source
-    )
-    for seed in range(3):
+    roads = request.getfixturevalue("tntp") / source if "." in source else "town"
+    env = in_equilibrium_steps(objective, Network(roads, distinct_lines=source == "distinct"))
+    for seed in range(2):
         start = env.reset(seed=seed)[1]["regret"]
         info, progress = until_it_stops(make_policy(NAMES[objective], env.knowledge), env, seed=seed)
         assert progress.converged

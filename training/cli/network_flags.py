@@ -14,6 +14,7 @@ from training.cli.options import number_or_word
 _FLAGS: dict[str, tuple[type, str]] = {
     "network": (str, "Run on a network: town, grid-N or a *_net.tntp file."),
     "lines": (int, "How many of the network's largest OD pairs get a bus."),
+    "distinct_lines": (bool, "A run's cost grows with its route's time, and waiting includes half the headway."),
     "trips": (Path, "The network's trips file. By default the one beside it."),
     "value_of_time": (float, "Money an hour, on a network. By default 10."),
     "time_unit": (str, "Of the network's times: seconds, minutes (default), hours, or hours as a number."),
