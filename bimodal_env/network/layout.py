@@ -10,8 +10,8 @@ from bimodal_env.network.network import Network
 from bimodal_env.scenarios.scenario import Scenario
 
 # With `distinct_lines`:
-SERVICE_HOURS = 3.0  # the morning over which a line's buses are spread
-RUN_HOURS = 10 / 60  # the length of a run that costs `per_run`
+SERVICE_HOURS = 12.0  # the day over which a line's buses are spread
+RUN_HOURS = 8 / 60  # the length of a run that costs `per_run`
 
 
 def lay_out(network: Network, scenario: Scenario) -> Layout:

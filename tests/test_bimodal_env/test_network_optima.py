@@ -32,14 +32,14 @@ def test_a_distinct_line_by_hand(tmp_path):
         return 15 * (1 + 0.15 * ((4000 - riders + 2 * buses) / 2000) ** 4)
 
     def by_bus(riders):
-        return 0.5 + 0.2 * (1.1 * minutes(riders) + 180 / buses / 2) + 5e-4 * (riders / buses) ** 2
+        return 0.5 + 0.2 * (1.1 * minutes(riders) + 720 / buses / 2) + 5e-4 * (riders / buses) ** 2
 
     def choosing(x):
         return 4000 * scenario.taste.cdf(0.2 * minutes(x) + 10 - by_bus(x) - 0.75 * (x / buses / 50) ** 2 - fare)
 
     riders = brentq(lambda x: choosing(x) - x, 0, 4000)
     expected = {
-        "profit": fare * riders - buses * 50 * 1.1 * minutes(riders) / 10 - 6000,
+        "profit": fare * riders - buses * 50 * 1.1 * minutes(riders) / 8 - 6000,
         "time": riders * by_bus(riders) + (4000 - riders) * 0.2 * minutes(riders),
     }
     for objective, value in expected.items():
