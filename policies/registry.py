@@ -11,7 +11,7 @@ from bimodal_env.model.objectives import OBJECTIVES
 from policies.base import Policy, check_knowledge
 from policies.baselines.simple import Hold, Random
 from policies.baselines.tuned import build_tuned, stored_parameters
-from policies.learned.agent import Agent
+from policies.learned.agent import SHIPPED, Agent
 from policies.model_based.policy import ModelBased
 from policies.paper.appendices import AppendixProcedure, SimultaneousPerturbation
 from policies.paper.procedures import TEPM, TESCO, TESTO
@@ -54,6 +54,10 @@ def _seeded(kind: Callable[[Any, int], Policy]) -> Factory:
     return lambda knowledge, given: kind(knowledge, given.seed)
 
 
+def _shipped(knowledge: Knowledge, given: Given) -> Policy:
+    return Agent.load(knowledge, SHIPPED / f"{given.name}-{knowledge.objective}.npz")
+
+
 def _tuned(knowledge: Knowledge, given: Given) -> Policy:
     return build_tuned(given.name, knowledge, stored_parameters(given.name, knowledge.objective), given.taste)
 
@@ -75,7 +79,7 @@ POLICIES = {
     "feedback": Entry(Serves(_TIME, _tuned), given="train"),
     "black-box": Entry(Serves(_BOTH, _tuned), given="train"),
     "model-based": Entry(Serves(OBJECTIVES, _plain(ModelBased)), given="train"),
-    "ppo": Entry(Serves(OBJECTIVES, _plain(Agent.load)), given="train"),
+    "ppo": Entry(Serves(OBJECTIVES, _shipped), given="train"),
 }
 LITERAL = ("testo", "tepm", "tesco")
 

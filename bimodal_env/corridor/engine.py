@@ -130,14 +130,16 @@ class FieldEngine(CorridorEngine):
 
     def _take_up(self, pool: Pool) -> None:
         super()._take_up(pool)
-        self._encoded, self._limits["reward_unit"] = pool.field_values
+        self.public_values, self._limits["reward_unit"] = pool.field_values
 
     @property
     def knowledge(self) -> Knowledge:
         """Of the episode's corridor. A batch has one only if all its scenarios agree on it."""
-        if self.size > 1 or not self.started:
-            return super().knowledge
-        return Knowledge.of(self.objective, self._pool.rows[self._rows.item()], self.rules.days_per_step)
+        return self.knowledge_of(0) if self.size == 1 else super().knowledge
+
+    def knowledge_of(self, member: int) -> Knowledge:
+        """Before the first reset, of the first scenario's corridor."""
+        return Knowledge.of(self.objective, self._pool.rows[self._rows[member]], self.rules.days_per_step)
 
     def _run(self, members: np.ndarray, actions: np.ndarray, days: int) -> np.ndarray:
-        return public.field_observation(super()._run(members, actions, days), self._encoded[self._rows])
+        return public.field_observation(super()._run(members, actions, days), self.public_values[self._rows])

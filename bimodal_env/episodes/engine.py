@@ -64,6 +64,13 @@ class Engine:
     def knowledge(self) -> Controls:
         raise NotImplementedError
 
+    def knowledge_of(self, member: int) -> Controls:
+        return self.knowledge
+
+    @property
+    def needs_full_reset(self) -> bool:
+        return not self.started or self._next_pool is not self._pool
+
     def optimum(self, member: int) -> Any:
         """The optimum that this environment's regret is now measured from."""
         raise NotImplementedError

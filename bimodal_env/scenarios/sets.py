@@ -71,6 +71,7 @@ SETS: dict[str, tuple[int, int, Callable[[Dice, int], Values]]] = {
     "field-validation": (256, 8, field),
     "field-test": (512, 9, field_test),
 }
+FIELD_SETS = tuple(name for name in SETS if name.startswith("field-"))
 
 
 def scenario_set(name: str) -> tuple[Scenario, ...]:

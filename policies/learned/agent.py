@@ -7,22 +7,22 @@ import io
 import json
 import os
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.episodes.controls import Controls
 from bimodal_env.errors import BimodalError
-from bimodal_env.files import check_format, read_bytes, write_atomically
+from bimodal_env.files import check_format, read_bytes
 from bimodal_env.parameters import Parameters
 from policies.base import Policy, check_batch
 from policies.learned.memory import Memory
 
-FORMAT = 1
+FORMAT = 2  # the newest. Agents for one corridor or network are still written as 1.
 AGENT_FILE = "agent.npz"  # its name in a training run's folder
 SHIPPED = Path(__file__).parents[1] / "data"
 MAX_BYTES = 200_000_000
@@ -40,46 +40,55 @@ class Agent(Policy):
     `arrays` holds `weight_i` and `bias_i` for each layer, after an optional `lstm_weight` and `lstm_bias`.
     """
 
+    format = 1
+
     def __init__(self, knowledge: Controls, arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> None:
         super().__init__(knowledge)
         _check_fit(metadata["knowledge"], knowledge)
         self.metadata, self._arrays = metadata, arrays
-        self._memory = Memory(knowledge, **metadata["memory"])
+        self._memory = self._build_memory(metadata["memory"])
+
+    def _build_memory(self, memory: dict[str, Any]) -> Any:
+        return Memory(self.knowledge, **memory)
+
+    def _try_out(self) -> None:
+        """Raise if the arrays do not fit together."""
+        self.predict(np.full(4 * self.knowledge.lines, 0.5))
 
     @classmethod
-    def load(cls, knowledge: Controls, path: str | os.PathLike[str] | None = None) -> Self:
-        """The agent in a training run's folder or an agent file. Without a path, the shipped `ppo`."""
-        if path is None and not isinstance(knowledge, Knowledge):
-            raise BimodalError("The shipped agents are for corridors. Train one with `bimodal train --network`.")
-        file = agent_file(path or SHIPPED / f"ppo-{knowledge.objective}.npz")
+    def load(cls, knowledge: Controls, path: str | os.PathLike[str]) -> "Agent":
+        """The agent in a training run's folder or an agent file."""
+        file = agent_file(path)
         return cls.from_bytes(knowledge, read_bytes(file, MAX_BYTES), file)
 
     @classmethod
-    def from_bytes(cls, knowledge: Controls, data: bytes, file: Path) -> Self:
+    def from_bytes(cls, knowledge: Controls, data: bytes, file: Path) -> "Agent":
         with _unpacking(file):
             metadata = read_metadata(data, file)
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 names = [name for name in archive.namelist() if name.endswith(".npy")]
                 arrays = {name[:-4]: np.load(archive.open(name), allow_pickle=False) for name in names}
-            agent = cls(knowledge, arrays, metadata)
-            agent.predict(np.full(4 * knowledge.lines, 0.5))
+            agent = agent_of(knowledge, arrays, metadata)
+            agent._try_out()
         return agent
 
-    def save(self, path: Path) -> None:
+    def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:  # ZipInfo's fixed date makes equal agents equal files
-            archive.writestr(zipfile.ZipInfo("metadata.json"), json.dumps({"format": FORMAT} | self.metadata, indent=1))
+            archive.writestr(
+                zipfile.ZipInfo("metadata.json"), json.dumps({"format": self.format} | self.metadata, indent=1)
+            )
             for name, array in self._arrays.items():
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
                     np.save(member, array, allow_pickle=False)
-        write_atomically(path, buffer.getvalue())
+        return buffer.getvalue()
 
     def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
         if state is None:
             units = len(self._arrays.get("lstm_bias", ())) // 4
             recall, lstm = self._memory.begin(observations), np.zeros((2, len(observations), units))
         else:
-            check_batch(len(state[0].steps), len(observations))
+            check_batch(len(state[0]), len(observations))
             recall, lstm = self._memory.update(state[0], observations), state[1] * ~starts[:, None]
             self._memory.restart(recall, observations, starts)
         values = self._memory.inputs(recall).astype(float)
@@ -95,6 +104,12 @@ class Agent(Policy):
     def _affine(self, weight: str, bias: str, values: np.ndarray) -> np.ndarray:
         # Not `@`: BLAS sums in an order that depends on the batch size.
         return np.einsum("ni,oi->no", values, self._arrays[weight].astype(float)) + self._arrays[bias]
+
+
+def agent_of(knowledge: Controls, arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> Agent:
+    from policies.learned.field_agent import FieldAgent  # which builds on this file
+
+    return (Agent if "window" in metadata["memory"] else FieldAgent)(knowledge, arrays, metadata)
 
 
 def agent_file(path: str | os.PathLike[str]) -> Path:
@@ -119,7 +134,7 @@ def _unpacking(file: Path) -> Iterator[None]:
         yield
     except BimodalError:
         raise
-    except (zipfile.BadZipFile, KeyError, TypeError, ValueError, EOFError):
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError, EOFError, zlib.error, NotImplementedError):
         raise BimodalError(f"{file} is damaged, or not an agent file. Give a training run's {AGENT_FILE}.") from None
 
 

@@ -36,8 +36,23 @@ class Recall:
     steps: np.ndarray
     moments: np.ndarray  # episode, forgetting rate, then a square of the regressors and the response
 
+    def __len__(self) -> int:
+        return len(self.steps)
 
-class Memory:
+
+class Restartable:
+    def begin(self, observations: np.ndarray) -> Any:
+        """The recall of a batch of new episodes: a dataclass of arrays."""
+        raise NotImplementedError
+
+    def restart(self, recall: Any, observations: np.ndarray, starts: np.ndarray) -> None:
+        """Begin again, in place, where `starts` is set."""
+        if starts.any():
+            for name, fresh in vars(self.begin(observations[starts])).items():
+                getattr(recall, name)[starts] = fresh
+
+
+class Memory(Restartable):
     """The last `window` steps as differences, a clock, and with `summary` two running regressions.
 
     The regressions explain each step's change in the log-odds of riding by the log-odds themselves (which tells of
@@ -62,12 +77,6 @@ class Memory:
             updated = moments * _FORGETTING[:, None, None] + (row[:, :, None] * row[:, None, :])[:, None]
             moments = np.where(recall.steps[:, None, None, None] < _TRAINED_STEPS, updated, moments)
         return Recall(readings, recall.steps + 1, moments)
-
-    def restart(self, recall: Recall, observations: np.ndarray, starts: np.ndarray) -> None:
-        """Begin again, in place, where `starts` is set."""
-        if starts.any():
-            for name, fresh in vars(self.begin(observations[starts])).items():
-                getattr(recall, name)[starts] = fresh
 
     def inputs(self, recall: Recall) -> np.ndarray:
         known = self.knowledge

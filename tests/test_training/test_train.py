@@ -74,11 +74,11 @@ def test_sb3s_wrappers():
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_the_export_acts_as_the_model_does(algo):
     task, settings = Task("profit", "validation", 0.04), settings_for(algo, "profit", False, small(algo))
-    learner = Learner(task, task, algo, settings, seed=0)
+    learner = Learner(task, algo, settings, seed=0)
     model, env = learner.model, learner.env
     for parameter in model.policy.parameters():
         parameter.data += 0.1 * torch.randn_like(parameter)
-    agent, raw = export(model, env.memory, {}), NativeVecEnv(task.env_id, 4, **task.arguments())
+    agent, raw = export(model, env, {}), NativeVecEnv(task.env_id, 4, **task.arguments())
     env.seed(0), raw.seed(0)
     inputs, observations, ours, theirs, starts = env.reset(), raw.reset(), None, None, np.ones(4, bool)
     for _ in range(80):  # over two episode ends

@@ -1,7 +1,6 @@
 """`bimodal train`: a training run, and the folder that holds it."""
 
 import csv
-import dataclasses
 import importlib.util
 import json
 import os
@@ -12,11 +11,12 @@ from typing import Any
 from bimodal_env.episodes.rules import StepLength
 from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.files import check_format, read_text, write_atomically
+from bimodal_env.model.counting import Noise
 from bimodal_env.network.network import NetworkSource
-from bimodal_env.scenarios.sets import ScenarioSource
+from bimodal_env.scenarios.sets import FIELD_SETS, ScenarioSource
 from policies.learned.agent import AGENT_FILE
 from training.evaluation.task import MAX_SEED, NOISY, Task, built_network
-from training.learning.settings import Settings, algorithm_name, settings_for
+from training.learning.settings import Settings, algorithm_name, settings_for_task
 from training.reports.output import checked_folder, json_text
 from training.reports.progress import Progress, silent
 from training.reports.versions import versions
@@ -34,7 +34,7 @@ def train(
     scenario: ScenarioSource = "train",
     steps: int | None = None,
     seed: int = 0,
-    noise: float = NOISY,
+    noise: Noise | None = None,
     days_per_step: StepLength = 30,
     network: NetworkSource | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -45,11 +45,15 @@ def train(
     """Train an agent into the folder `out`, and return its best point on validation.
 
     `settings` overrides the tuned defaults. With `resume`, the same call goes on from the folder's last checkpoint.
+    `noise` is 0.04 by default, and on the field sets `"seasonal"`. Scenarios that differ in their public values, as
+    those sets do, make a field agent.
     """
+    if noise is None:
+        noise = "seasonal" if str(scenario).strip().lower() in FIELD_SETS else NOISY
     task = Task(objective, scenario, noise, days_per_step, network=built_network(network))
     algo, seed = algorithm_name(algo), whole_number("seed", seed, 0, MAX_SEED)
     overrides = {**(settings or {}), **({} if steps is None else {"steps": steps})}
-    chosen = settings_for(algo, task.objective, network is not None, overrides)
+    chosen = settings_for_task(algo, task, overrides)
     return train_task(task, algo, chosen, seed, out, resume=resume, overwrite=overwrite, progress=progress)
 
 
@@ -75,8 +79,7 @@ def train_task(
 
     from training.learning.loop import Learner
 
-    validation = dataclasses.replace(task, scenario="validation") if task.scenario_name == "train" else task
-    learner = Learner(task, validation, algo, settings, seed)
+    learner = Learner(task, algo, settings, seed)
     if not resuming:
         _clear(folder)
         write_atomically(folder / RUN_FILE, json_text({"format": FORMAT, **record, "versions": versions()}))
@@ -119,6 +122,9 @@ def _check_same(stored: dict[str, Any], asked: dict[str, Any], folder: Path) -> 
     before, now = ({**record, **record["settings"], "settings": None} for record in (stored, asked))
     if before.get("scenario_digest") and now.get("scenario_digest"):  # a file may have moved: its content counts
         del now["scenario"]
+    if before.get("noise_digest") and now.get("noise_digest"):
+        del now["noise"]
+    now.setdefault("field", None)
     for key, value in now.items():
         if before.get(key) != value:
             raise BimodalError(

@@ -11,8 +11,7 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
 from bimodal_env.errors import BimodalError, real_number, suggest, whole_number
-from policies.learned.agent import Agent, describe
-from policies.learned.memory import Memory
+from policies.learned.agent import Agent, agent_of
 from training.learning.inputs import InformedCriticPolicy, Remembering
 from training.learning.settings import Settings
 
@@ -48,12 +47,20 @@ def build_model(algo: str, env: Remembering, settings: Settings, seed: int) -> A
     if settings.informed_critic:
         policy, network["visible"] = InformedCriticPolicy, env.memory.size
     if algo == "td3":
-        zeros = np.zeros(env.memory.knowledge.action_size)
+        zeros = np.zeros(env.knowledge.action_size)
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + settings.action_noise)
     try:
-        return _CLASSES[algo](policy, env, policy_kwargs=network, seed=seed, device="cpu", **arguments)
+        model = _CLASSES[algo](policy, env, policy_kwargs=network, seed=seed, device="cpu", **arguments)
     except (AssertionError, TypeError, ValueError) as error:
         raise BimodalError(f"Stable-Baselines3 refuses the settings {settings.sb3}: {error}") from None
+    if settings.field and algo == "ppo":
+
+        @torch.no_grad()
+        def value_ahead(inputs: np.ndarray) -> np.ndarray:
+            return model.gamma * model.policy.predict_values(torch.as_tensor(inputs)).numpy().ravel()
+
+        env.value_ahead = value_ahead
+    return model
 
 
 def _check_value(key: str, value: Any, default: Any) -> None:
@@ -71,7 +78,7 @@ def _check_value(key: str, value: Any, default: Any) -> None:
         real_number(key, value, 0)
 
 
-def export(model: Any, memory: Memory, training: dict[str, Any]) -> Agent:
+def export(model: Any, env: Remembering, training: dict[str, Any]) -> Agent:
     """The model's deterministic actor. `training` says where it came from."""
     policy, arrays = model.policy, dict[str, Any]()
     if isinstance(model, SAC):
@@ -88,11 +95,12 @@ def export(model: Any, memory: Memory, training: dict[str, Any]) -> Agent:
         arrays["lstm_weight"] = torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], dim=1)
         arrays["lstm_bias"] = lstm.bias_ih_l0 + lstm.bias_hh_l0
     else:
-        arrays["weight_0"] = arrays["weight_0"][:, : memory.size]  # the rest only ever met zeros
+        arrays["weight_0"] = arrays["weight_0"][:, : env.memory.size]  # the rest only ever met zeros
+    origin, activations = env.origin(), ["relu"] * (len(layers) - 1) + [last]
     metadata = {
-        "memory": {"window": memory.window, "summary": memory.summary},
-        "activations": ["relu"] * (len(layers) - 1) + [last],
-        "knowledge": describe(memory.knowledge),
+        "memory": origin["memory"],
+        "activations": activations,
+        "knowledge": origin["knowledge"],
         "training": training,
     }
-    return Agent(memory.knowledge, {name: array.detach().numpy().copy() for name, array in arrays.items()}, metadata)
+    return agent_of(env.knowledge, {name: array.detach().numpy().copy() for name, array in arrays.items()}, metadata)

@@ -2,6 +2,8 @@
 
 import io
 import pickle
+import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,11 @@ _KEPT = 2
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
-def save(model: Any, curve: list[dict[str, float]], folder: Path) -> None:
+def save(model: Any, curve: list[dict[str, float]], best: dict[str, bytes], folder: Path) -> None:
+    """`best` holds the files of the best model so far, by name."""
     state = {"format": FORMAT, "curve": curve, "parameters": model.get_parameters()}
     state |= {"steps": model.num_timesteps, "updates": model._n_updates}
+    state["best"] = {name: torch.frombuffer(bytearray(data), dtype=torch.uint8) for name, data in best.items()}
     state["log_ent_coef"] = getattr(model, "log_ent_coef", None)
     if buffer := getattr(model, "replay_buffer", None):
         state["replay"] = {name: torch.tensor(getattr(buffer, name)[: buffer.size()]) for name in _REPLAY}
@@ -29,12 +33,23 @@ def save(model: Any, curve: list[dict[str, float]], folder: Path) -> None:
         old.unlink()
 
 
-def restore(model: Any, folder: Path) -> list[dict[str, float]]:
-    """Put `model` where the last checkpoint left it, if there is one, and return the learning curve so far."""
+def is_sound(archive: Path) -> bool:
+    """Whether it is a zip file whose every member has its checksum."""
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            return opened.testzip() is None and bool(opened.namelist())
+    except (OSError, EOFError, ValueError, NotImplementedError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False
+
+
+def restore(model: Any, folder: Path) -> tuple[list[dict[str, float]], dict[str, bytes]]:
+    """Put `model` where the last checkpoint left it, if there is one, and return what `save` was given."""
     path = max(folder.glob("step-*.pt"), default=None)
     if path is None:
-        return []
+        return [], {}
     try:
+        if not is_sound(path):  # torch would load it without a look at the checksums
+            raise OSError
         state = torch.load(path, weights_only=True)
     except (RuntimeError, pickle.UnpicklingError, EOFError, OSError, KeyError, IndexError):
         raise BimodalError(f"{path} is damaged. Delete it, and resume from the checkpoint before it.") from None
@@ -47,4 +62,4 @@ def restore(model: Any, folder: Path) -> list[dict[str, float]]:
         for name, values in state["replay"].items():
             getattr(model.replay_buffer, name)[: len(values)] = values.numpy()
         model.replay_buffer.pos, model.replay_buffer.full = state["replay_position"]
-    return state["curve"]
+    return state["curve"], {name: data.numpy().tobytes() for name, data in state.get("best", {}).items()}

@@ -6,7 +6,7 @@ from bimodal_env.files import write_atomically
 from training.reports.output import csv_text, new_figure, save_figure
 
 
-def write_curve(curve: list[dict[str, float]], folder: Path, *, draw: bool) -> None:
+def write_curve(curve: list[dict[str, float]], folder: Path, *, draw: bool, field: bool = False) -> None:
     write_atomically(folder / "curve.csv", csv_text(curve))
     if draw:
         figure, (axes,) = new_figure(1, 1, width=6.4, height=3.8)
@@ -17,6 +17,7 @@ def write_curve(curve: list[dict[str, float]], folder: Path, *, draw: bool) -> N
                 ".-",
                 label=name.replace("_", " "),
             )
-        axes.set(xlabel="training steps", ylabel="on validation, money a day", yscale="log")
+        unit = "money units a commuter" if field else "money a day"
+        axes.set(xlabel="training steps", ylabel=f"on validation, {unit}", yscale="log")
         axes.legend()
         save_figure(figure, folder / "curve.png")

@@ -1,5 +1,6 @@
 """What the learner sees and is paid: the agent's memory, and a reshaped regret."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,32 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from bimodal_env.episodes.controls import Reading
+from bimodal_env.model.objectives import OBJECTIVES
+from policies.learned.agent import describe
+from policies.learned.field_memory import FieldMemory
 from policies.learned.memory import PROBING_STEPS, Memory
 from training.learning.settings import Settings
 from training.learning.vec_env import NativeVecEnv
 
 
 class Remembering(VecEnvWrapper):
-    """Observations become the inputs of `memory`, followed for an informed critic by hidden values."""
+    """Observations become the inputs of `memory`, followed for an informed critic by hidden values.
+
+    An episode's end is only a time limit, so its last reward takes in the value of what would follow. Stable-Baselines3
+    asks the critic for that one environment at a time. Given `value_ahead`, this class does it for all at once.
+    """
 
     def __init__(self, env: NativeVecEnv, settings: Settings) -> None:
-        self.memory = Memory(env.knowledge, settings.window, settings.summary)
         self._settings, self._engine = settings, env.native._engine
-        # The reward is money a commuter. This makes it independent of the money unit.
-        self._unit = settings.regret_scale * env.knowledge.fare_move / 10
+        engine = self._engine
+        self.memory: Any
+        if settings.field:
+            self.memory = FieldMemory(OBJECTIVES.index(engine.objective), engine.rules.days_per_step)
+        else:
+            self.memory = Memory(env.knowledge, settings.window, settings.summary)
+        # Outside the field the reward is money a commuter. This makes it independent of the money unit.
+        self._unit = settings.regret_scale * (1 if settings.field else env.knowledge.fare_move / 10)
+        self.value_ahead: Callable[[np.ndarray], np.ndarray] | None = None
         size = self.memory.size + (self._engine.hidden().shape[1] + 1 if settings.informed_critic else 0)
         super().__init__(env, spaces.Box(-np.inf, np.inf, (size,), np.float32))
 
@@ -36,9 +50,24 @@ class Remembering(VecEnvWrapper):
         """On a corridor."""
         return Reading(*self._recall.readings[:, 0, :, 0].T)
 
+    @property
+    def knowledge(self) -> Any:
+        """For a field agent, that of any of the corridors."""
+        return self.venv.get_attr("knowledge", 0)[0]
+
+    def origin(self) -> dict[str, Any]:
+        """The part of an agent's metadata that says what it fits."""
+        if not self._settings.field:
+            memory = {"window": self.memory.window, "summary": self.memory.summary}
+            return {"memory": memory, "knowledge": describe(self.memory.knowledge)}
+        low, high = np.quantile(self._engine.public_values, [0, 1], axis=0).round(4).tolist()
+        memory = {"days_per_step": self._engine.rules.days_per_step, "low": low, "high": high}
+        return {"memory": memory, "knowledge": {"objective": self._engine.objective}}
+
     def best_setting(self) -> tuple[np.ndarray, np.ndarray]:
         """On a corridor, for a teacher."""
-        return self._engine.optimum(self._engine.everyone)[:2]
+        best = self._engine.optimum(self._engine.everyone)
+        return best.fare, best.frequency
 
     def reset(self) -> np.ndarray:
         self._recall = self.memory.begin(np.asarray(self.venv.reset()))
@@ -52,22 +81,28 @@ class Remembering(VecEnvWrapper):
         for index in np.flatnonzero(ended):
             last[index] = infos[index]["terminal_observation"]
         self._recall = self.memory.update(self._recall, last)
-        pain, weight = self._pain(-rewards), self._weight()
+        pain = self._pain(-rewards)
+        paid = -self._weight() * pain
         if ended.any():
             # The reset has replaced the hidden values, so the final observation takes those of the step before.
             finals = self._inputs(pain, secrets)
             for index in np.flatnonzero(ended):
                 infos[index]["terminal_observation"] = finals[index]
+                infos[index]["TimeLimit.truncated"] = self.value_ahead is None
+            if self.value_ahead:
+                paid[ended] += self.value_ahead(finals[ended])
             self.memory.restart(self._recall, observations, ended)
-        return self._inputs(pain * ~ended, self._secrets()), -weight * pain, ended, infos
+        return self._inputs(pain * ~ended, self._secrets()), paid, ended, infos
 
     def _pain(self, regret: np.ndarray) -> np.ndarray:
         """Linear in small regrets and concave in large ones, which would otherwise drown the fine tuning."""
         power = self._settings.regret_power
         return 0.1 * ((1 + regret / self._unit) ** power - 1) / power
 
-    def _weight(self) -> np.ndarray:
+    def _weight(self) -> Any:
         """Early regret counts for less, so that probing pays."""
+        if self._settings.field:
+            return 1.0
         return np.where(self.steps > PROBING_STEPS, 1.0, self._settings.early_weight)
 
     def _secrets(self) -> np.ndarray | None:
@@ -88,9 +123,16 @@ class _Blinkers(FlattenExtractor):
 
 
 class InformedCriticPolicy(ActorCriticPolicy):
-    """The actor sees the first `visible` inputs, and zeros for the rest. The critic sees them all."""
+    """The actor sees the first `visible` inputs, and zeros for the rest. The critic sees them all.
+
+    Stored models name this class and this module.
+    """
 
     def __init__(self, *args: Any, visible: int, **kwargs: Any) -> None:
         kwargs["share_features_extractor"] = False
         super().__init__(*args, **kwargs)
         self.features_extractor = self.pi_features_extractor = _Blinkers(self.observation_space, visible)
+        self._visible = visible
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"visible": self._visible}

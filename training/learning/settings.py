@@ -7,12 +7,23 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from bimodal_env.corridor.knowledge import public_values
 from bimodal_env.errors import BimodalError, choose
 from bimodal_env.files import read_toml
 from bimodal_env.parameters import NonNegative, Parameters, Positive
+from training.evaluation.task import Task
 
 ALGORITHMS = ("ppo", "sac", "td3", "recurrent-ppo")
 _LEAST_ROLLOUTS = 40  # a short run of PPO gets fewer environments, so that it still has this many updates
+_NOT_FOR_THE_FIELD = {
+    "window",
+    "summary",
+    "early_weight",
+    "imitation",
+    "imitation_rate",
+    "fare_probe",
+    "frequency_probe",
+}
 Count = Annotated[int, Field(strict=True, ge=1)]
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 
@@ -40,9 +51,11 @@ class Settings(Parameters):
     learning_rate: Positive
     final_learning_rate: NonNegative
     sb3: dict[str, Any]
+    field: Annotated[bool, Field(strict=True)] = False
 
     def flat(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"sb3"}) | self.sb3
+        """`field` came after format 1, so a run without it is recorded as it was then."""
+        return self.model_dump(exclude={"sb3"} if self.field else {"sb3", "field"}) | self.sb3
 
 
 def algorithm_name(name: str) -> str:
@@ -50,12 +63,34 @@ def algorithm_name(name: str) -> str:
     return choose("algorithm", "recurrent-ppo" if spelling == "recurrentppo" else spelling, ALGORITHMS)
 
 
+def settings_for_task(algo: str, task: Task, overrides: Mapping[str, Any]) -> Settings:
+    """Scenarios that differ in their public values call for a field agent."""
+    mixed = len({public_values(scenario, task.objective) for scenario in task.scenarios}) > 1
+    settings = settings_for(algo, task.objective, task.network is not None, {"field": mixed} | dict(overrides))
+    if mixed and not settings.field:
+        raise BimodalError(
+            "These scenarios differ in their public values, and only a field agent fits them all. Leave out field=false."
+        )
+    return settings
+
+
 def settings_for(algo: str, objective: str, on_network: bool, overrides: Mapping[str, Any]) -> Settings:
+    overrides = {key.strip().lower(): value for key, value in overrides.items()}
     defaults = read_toml(Path(__file__).with_name("defaults.toml"))
     layers = [defaults["all"], defaults[algo], defaults[algo].get(objective, {})]
     layers += [defaults["network"], defaults[algo].get("network", {})] if on_network else []
-    values = {key: value for layer in layers for key, value in layer.items() if not isinstance(value, dict)}
-    overrides = {key.strip().lower(): value for key, value in overrides.items()}
+    if overrides.get("field") is True:
+        if on_network:
+            raise BimodalError(
+                "A network's scenarios must agree on their public values, and field=true is for corridors."
+            )
+        if unused := sorted(overrides.keys() & _NOT_FOR_THE_FIELD):
+            raise BimodalError(f"A field agent has no setting {unused[0]}. Leave it out.")
+        own = defaults["field"][algo]
+        layers = [defaults["all"], defaults[algo], defaults["field"], own, own.get(objective, {})]
+    values = {"field": False} | {
+        k: value for layer in layers for k, value in layer.items() if not isinstance(value, dict)
+    }
     values |= overrides
     if algo == "ppo" and type(values["steps"]) is int and not overrides.keys() & {"num_envs", "n_steps", "batch_size"}:
         while values["num_envs"] > 8 and values["steps"] < _LEAST_ROLLOUTS * values["num_envs"] * values["n_steps"]:

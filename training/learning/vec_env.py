@@ -9,6 +9,8 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from bimodal_env.errors import BimodalError
 
+_SETTABLE = ("scenario", "noise", "days_per_step", "periods", "reward")
+
 
 class NativeVecEnv(VecEnv):
     """`num_envs` environments of one id in one compiled loop. Further keywords are the environment's arguments."""
@@ -16,6 +18,7 @@ class NativeVecEnv(VecEnv):
     def __init__(self, env_id: str, num_envs: int = 1, **arguments: Any) -> None:
         self.native: Any = gymnasium.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
         super().__init__(num_envs, self.native.single_observation_space, self.native.single_action_space)
+        self.metadata = {key: value for key, value in self.native.metadata.items() if key != "autoreset_mode"}
         self._actions: Any = None
 
     @property
@@ -24,17 +27,17 @@ class NativeVecEnv(VecEnv):
         return self.native.knowledge
 
     def reset(self) -> np.ndarray:
-        # SB3 keeps options for each environment. Those that differ are reset again, group by group.
+        # SB3 keeps options for each environment. Those that differ are reset group by group.
         groups: dict[str, list[int]] = {}
         for index, options in enumerate(self._options):
             groups.setdefault(repr(options), []).append(index)
-        first = self._options[0] if len(groups) == 1 else {}
-        observation, info = self.native.reset(seed=list(self._seeds), options=first)
-        self.reset_infos = _split(info, self.num_envs)
-        for members in groups.values() if len(groups) > 1 else ():
-            options = {**self._options[members[0]], "reset_mask": np.isin(np.arange(self.num_envs), members)}
-            observation, info = self.native.reset(seed=list(self._seeds), options=options)
-            infos = _split(info, self.num_envs)
+        resets = [(members, self._options[members[0]]) for members in groups.values()]
+        if len(resets) > 1 and self.native._engine.needs_full_reset:
+            resets.insert(0, (list(range(self.num_envs)), {}))
+        for members, options in resets:
+            mask = np.isin(np.arange(self.num_envs), members)
+            observation, info = self.native.reset(seed=list(self._seeds), options={**options, "reset_mask": mask})
+            infos = _split(info)
             for member in members:
                 self.reset_infos[member] = infos[member]
         self._reset_seeds()
@@ -46,9 +49,9 @@ class NativeVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observation, reward, _, truncated, info = self.native.step(self._actions)
-        infos = _split(info | {"TimeLimit.truncated": truncated}, self.num_envs)
+        infos = _split(info | {"TimeLimit.truncated": truncated})
         if truncated.any():
-            finals = _split(info["final_info"] | {"TimeLimit.truncated": truncated}, self.num_envs)
+            finals = _split(info["final_info"] | {"TimeLimit.truncated": truncated})
             for index in np.flatnonzero(truncated):
                 self.reset_infos[index], infos[index] = infos[index], finals[index]
                 del self.reset_infos[index]["TimeLimit.truncated"]
@@ -59,26 +62,40 @@ class NativeVecEnv(VecEnv):
         self.native.close()
 
     def get_images(self) -> Any:
-        return self.native.render() or [None] * self.num_envs
+        return (self.render_mode == "rgb_array" and self.native.render()) or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+        """As a single environment has it."""
+        if attr_name == "knowledge":
+            return [self.native._engine.knowledge_of(index) for index in self._get_indices(indices)]
+        name = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
+        return [getattr(self.native, name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise BimodalError("These environments are one batch, with no attributes of their own. Use a DummyVecEnv.")
+        if attr_name not in _SETTABLE or len(set(self._get_indices(indices))) < self.num_envs:
+            raise BimodalError(
+                f"These environments are one batch, which can be given a new {', '.join(_SETTABLE)} for all at once. "
+                "For anything else, use a DummyVecEnv."
+            )
+        setattr(self.native, attr_name, value)
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
-        raise BimodalError("These environments are one batch, with no methods of their own. Use a DummyVecEnv.")
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*method_args, indices=indices, **method_kwargs)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(*method_args, indices=indices)
+            return [True] * self.num_envs
+        if method_name != "render":
+            raise BimodalError("These environments are one batch, with no methods of their own. Use a DummyVecEnv.")
+        frames = self.native.render() or [None] * self.num_envs
+        return [frames[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
 
-def _split(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
+def _split(info: dict[str, Any]) -> list[dict[str, Any]]:
     """Gymnasium's dict of arrays as a dict for each environment."""
-    infos: list[dict[str, Any]] = [{} for _ in range(size)]
-    for key, values in info.items():
-        if not key.startswith(("_", "final_")):
-            for each, value in zip(infos, values.tolist() if values.ndim == 1 else values, strict=True):
-                each[key] = value
-    return infos
+    keys = [key for key in info if not key.startswith(("_", "final_"))]
+    columns = [info[key].tolist() if info[key].ndim == 1 else info[key] for key in keys]
+    return [dict(zip(keys, values)) for values in zip(*columns)]  # noqa: B905 (strict is slower, and this is hot)

@@ -1,0 +1,87 @@
+"""An agent that works in each corridor's own units, and so runs on any."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bimodal_env.corridor import public
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.errors import BimodalError, note
+from bimodal_env.model.objectives import OBJECTIVES
+from policies.base import check_batch
+from policies.learned.agent import Agent
+from policies.learned.field_memory import FieldMemory
+
+_MARGIN = 0.05  # beyond the public values that it was trained on, as a Field observation shows them
+_NAMES = {"delay": "road delay", "per_run": "operating_cost.per_run", "per_rider": "operating_cost.per_rider"}
+
+
+@dataclass
+class _Wait:
+    """The short steps since each episode's last decision."""
+
+    steps: np.ndarray
+    counted: np.ndarray
+
+
+class FieldAgent(Agent):
+    """It takes the observations of every corridor id. With those of a Field id, a batch may mix corridors.
+
+    In steps shorter than it was trained on, it decides about as often as it did then, and holds the setting between.
+    Its `memory` gives that step length, and the `low` and `high` ends of the public values that it met.
+    """
+
+    format = 2
+
+    def _build_memory(self, memory: dict[str, Any]) -> Any:
+        known = self.knowledge
+        if not isinstance(known, Knowledge):
+            raise BimodalError("This agent is for corridors. Train one with `bimodal train --network`.")
+        trained, days = memory["days_per_step"], known.days_per_step
+        self._steps = 1 if isinstance(trained, str) or isinstance(days, str) else max(round(trained / days), 1)
+        self._days = days if isinstance(days, str) else self._steps * days
+        self._range = np.array([memory["low"], memory["high"]]) + np.array([[-_MARGIN], [_MARGIN]])
+        self._trained_days, self._noted = trained, False
+        return FieldMemory(OBJECTIVES.index(known.objective), self._days)
+
+    def _try_out(self) -> None:
+        self._noted = True
+        self.predict(np.full(public.READINGS, 0.5))
+        self._noted = False
+
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
+        if observations.shape[1] != public.SIZE:
+            self.knowledge.read(observations)  # which words the error for a wrong shape
+            observations = self.knowledge.field_observation(observations)
+        if starts.any() and not self._noted:
+            self._note_novelty(observations[starts, public.READINGS :])
+        if state is None:
+            actions, (recall, lstm) = super()._act(observations, None, starts)
+            return actions, (recall, lstm, _Wait(np.zeros(len(starts), int), np.zeros(len(starts))))
+        check_batch(len(state[0]), len(observations))
+        recall, lstm, wait = copy.deepcopy(state)  # the memory works in place, and the caller may keep the old state
+        wait.steps, wait.counted = wait.steps + 1, wait.counted + observations[:, 1]
+        due = starts | (wait.steps >= self._steps)
+        actions, observations = np.zeros((len(starts), self.knowledge.action_size), np.float32), observations.copy()
+        observations[~starts, 1] = (wait.counted / wait.steps)[~starts]
+        if due.any():
+            part = type(recall)(*(values[due] for values in vars(recall).values())), lstm[:, due]
+            actions[due], (decided, lstm[:, due]) = super()._act(observations[due], part, starts[due])
+            for name, values in vars(decided).items():
+                getattr(recall, name)[due] = values
+            wait.steps[due], wait.counted[due] = 0, 0.0
+        return actions, (recall, lstm, wait)
+
+    def _note_novelty(self, shown: np.ndarray) -> None:
+        low, high = self._range
+        outside = ((shown < low) | (shown > high)).any(axis=0)
+        novel = [_NAMES.get(name, name.replace("_", " ")) for name in np.array(public.Public._fields)[outside]]
+        novel += ["step length"] if self.knowledge.days_per_step != self._trained_days else []
+        if novel:
+            self._noted = True
+            note(
+                f"This corridor is outside what the agent was trained on, in its {', '.join(novel)}, so it may do "
+                "worse than published. It measures money in tenths of moves.fare, and frequency in moves.frequency."
+            )
