@@ -10,6 +10,8 @@ from training.cli import options as o
 from training.cli import printing
 from training.cli.network_flags import with_network_flags
 
+_NOISE = "A log standard deviation, seasonal, or FILE.csv[#COLUMN]. By default 0.04, and on the field sets seasonal."
+
 
 @with_network_flags
 def train(
@@ -19,7 +21,7 @@ def train(
     scenario: o.Scenario = "train",
     steps: Annotated[int | None, Option(help="Environment steps. By default the tuned budget.")] = None,
     seed: o.Seed = 0,
-    noise: o.Noise = 0.04,
+    noise: Annotated[str | None, Option(help=_NOISE, show_default=False)] = None,
     days_per_step: o.DaysPerStep = "30",
     settings: Annotated[list[str] | None, Option("--set", help="Override a default: key=value. Repeatable.")] = None,
     network: Any = None,
@@ -39,7 +41,7 @@ def train(
                 scenario=scenario,
                 steps=steps,
                 seed=seed,
-                noise=noise,
+                noise=o.number_or_word(noise, float),
                 days_per_step=o.number_or_word(days_per_step),
                 network=network,
                 settings=dict(map(parse_override, settings or ())),

@@ -69,7 +69,7 @@ def settings_for_task(algo: str, task: Task, overrides: Mapping[str, Any]) -> Se
     settings = settings_for(algo, task.objective, task.network is not None, {"field": mixed} | dict(overrides))
     if mixed and not settings.field:
         raise BimodalError(
-            "These scenarios differ in their public values, and only a field agent fits them all. Leave out field=false."
+            "These scenarios differ in their public values, and need a field agent. Leave out field=false."
         )
     return settings
 
