@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 
 import gymnasium
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from scipy import stats
 
 from bimodal_env import BimodalError, Knowledge, Scenario
+from bimodal_env.errors import Note
 from policies import make_policy
 from support import FIXTURES, IDS
 from training import compare, load_results
@@ -86,19 +88,35 @@ def test_a_failing_policy_loses_its_row_alone_and_text_stays_text(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "<script>" not in page
     assert "ZeroDivisionError" in page
-    assert page.count("data:image/png") == len(list((tmp_path / "figures").iterdir())) == 3
+    assert page.count("data:image/png") == len(list((tmp_path / "figures").iterdir())) == 2
     assert 'src="http' not in page
     with (tmp_path / "episodes.csv").open() as file:
         assert [row["policy"] for row in csv.DictReader(file)] == ["'=cmd()"] * 3 + ["<script>$x_$</script>"] * 3
     stored = load_results(tmp_path)
     assert stored["rows"] == rows
     assert ("numpy" in stored["versions"], stored["settings"]["tasks"][0]["noise"]) == (True, 0.04)
-    assert len({row["factor"] for row in stored["robustness"]}) == 5
+    assert stored["robustness"] == []
     with pytest.raises(BimodalError, match="already holds files"):
         compare("time", "paper", ["hold"], out=tmp_path)
 
 
-@pytest.mark.parametrize("scenario", [Scenario(), Scenario(crowding=lambda load: load / 40, taste=stats.norm(1, 3))])
+def test_a_large_run_has_maps_with_intervals(tmp_path):
+    compare("time", "paper", ["best-fixed", "blind"], episodes=128, periods=2, out=tmp_path)
+    points = load_results(tmp_path)["robustness"]
+    assert (len(points), {(row["policy"], row["episodes"]) for row in points}) == (25, {("best-fixed", 16)})
+    assert all(row["final_regret_low"] <= row["final_regret"] <= row["final_regret_high"] for row in points)
+    assert len(list(tmp_path.glob("figures/*robustness.png"))) == 1
+
+
+TABLES = Scenario(
+    crowding={"family": "table", "loads": [20, 50, 90], "costs": [0.1, 1, 5]},
+    taste={"family": "table", "advantages": [-8, 0, 3, 9], "shares": [0.05, 0.4, 0.6, 0.95]},
+)
+
+
+@pytest.mark.parametrize(
+    "scenario", [Scenario(), TABLES, Scenario(crowding=lambda load: load / 40, taste=stats.norm(1, 3))]
+)
 def test_the_maps_move_one_factor_at_a_time(scenario):
     task = Task("time", scenario)
     moved = {(point.factor, point.level): point.task.scenarios[0] for point in points_around(task)}
@@ -107,6 +125,7 @@ def test_the_maps_move_one_factor_at_a_time(scenario):
     assert moved["taste shift", 5].taste.ppf(shares) == pytest.approx(scenario.taste.ppf(shares) + 5)
     assert np.diff(moved["taste spread", 2].taste.ppf(shares)) == pytest.approx(2 * np.diff(scenario.taste.ppf(shares)))
     assert moved["taste spread", 2].taste.cdf(scenario.taste.ppf(0.5)) == pytest.approx(0.5)
+    assert (moved["crowding strength", 4].crowding.curve() is None) == (scenario.crowding.curve() is None)
     assert moved["delta", 0.03] == scenario.replace(adjustment_rate=0.03)
 
 
@@ -123,8 +142,23 @@ def test_a_folder_of_runs_is_one_row_with_several_seeds(tmp_path):
         compare(None, "test", tmp_path, episodes=3)
 
 
+def test_a_half_trained_run_is_not_pooled_with_finished_ones(tmp_path):
+    for seed in (0, 1):
+        shutil.copytree(FIXTURES / "run-1", tmp_path / str(seed))
+        agent = make_policy(FIXTURES / "run-1", Knowledge.of("time"))
+        agent.metadata["training"]["seed"] = seed
+        agent.save(tmp_path / str(seed) / "agent.npz")
+    with (tmp_path / "0" / "curve.csv").open("a") as curve:
+        curve.write("576,1.0,1.0,9.0\n")  # the stored run has taken 144 of its 576 steps
+    with pytest.warns(Note, match="1 is unfinished, and is left out"):
+        assert compare("time", "test", tmp_path, episodes=2)[0]["training_seeds"] == [0]
+    with pytest.warns(Note, match="best agent so far"):
+        assert compare("time", "test", tmp_path / "1", episodes=2)[0]["training_seeds"] == [1]
+
+
 def test_the_default_comparison_leaves_out_an_agent_that_does_not_fit():
-    names = {row["policy"] for row in compare("time", Scenario(demand=15000), episodes=1, periods=2)}
+    with pytest.warns(Note, match="ppo is left out"):
+        names = {row["policy"] for row in compare("time", Scenario(demand=15000), episodes=1, periods=2)}
     assert "model-based" in names
     assert "ppo" not in names
     with pytest.raises(BimodalError, match=r"trained with demand 20000\.0, and this environment has 15000"):

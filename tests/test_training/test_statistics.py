@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from training.evaluation.episodes import Episodes
+from training.evaluation.scores import Episodes
 from training.evaluation.statistics import Bootstrap
 
 SCORES = np.random.default_rng(0).lognormal(size=(1, 200))
@@ -53,3 +53,10 @@ def test_scores_follow_their_definitions():
     assert episodes.final_regret == pytest.approx([35 / 6, 0, 11 / 6])
     assert episodes.mean_regret == pytest.approx([85 / 8, 0, 11 / 8])
     assert episodes.days_to_settle.tolist() == [90, 0, np.inf]
+
+
+def test_a_ratio_is_paired_and_unbounded_where_its_yardstick_can_vanish():
+    bootstrap, yardstick = Bootstrap(200, 200), SCORES[0]
+    assert bootstrap.ratio(3 * yardstick[None], yardstick) == pytest.approx((3, 3, 3))
+    assert bootstrap.ratio(SCORES, np.ones(200)) == pytest.approx(bootstrap.mean(SCORES))
+    assert bootstrap.ratio(SCORES, np.eye(200)[0]).high == np.inf

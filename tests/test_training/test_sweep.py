@@ -1,3 +1,4 @@
+import datetime
 import os
 import shutil
 import signal
@@ -7,8 +8,13 @@ import pytest
 
 from bimodal_env import BimodalError
 from support import FIXTURES, ROOT
-from training import compare, sweep
-from training.sweeps.cells import read_cell
+from training import compare, load_results, sweep
+from training.evaluation.attempts import attempt_sealed, seal
+from training.evaluation.entrants import entrants_of
+from training.evaluation.jobs import Job
+from training.evaluation.task import Task
+from training.learning.settings import settings_for
+from training.sweeps.cells import TrainingCell, read_cell
 from training.sweeps.file import SweepFile
 
 POLICY = """
@@ -52,13 +58,13 @@ def home(tmp_path):
 
 def run(home, text, out="out", **options):
     (home / "grid.toml").write_text(text)
-    return sweep(home / "grid.toml", home / out, workers=2, **options)
+    return sweep(home / "grid.toml", home / out, **{"workers": 1} | options)
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(home):
     from distributed import LocalCluster
 
-    local, finished = run(home, GRID), threading.Event()
+    local, finished = run(home, GRID, workers=2), threading.Event()
     assert [row["failed"] for row in local] == [False, True, False, False] * 4
     assert (local[1]["error"], local[3]["training_seeds"]) == ("RuntimeError: no good", [0, 1])
 
@@ -97,7 +103,8 @@ def test_a_rerun_skips_what_is_done_and_serves_nothing_stale(home):
     assert run(home, text) == first
     (home / "mine.toml").write_text("adjustment_rate = 0.03")
     changed = run(home, text + "seed = 1")[0]["final_regret"], run(home, text)[0]["final_regret"]
-    assert len({first[0]["final_regret"], *changed}) == len(cells()) == 3
+    assert len({first[0]["final_regret"], *changed}) == 3
+    assert len(cells()) == 3 * len(done)
     assert changed[1] == compare("time", home / "mine.toml", ["feedback"], episodes=3)[0]["final_regret"]
 
 
@@ -113,6 +120,11 @@ def test_a_cell_that_kills_its_process_or_cannot_train_loses_no_other(home):
     [
         ('polices = ["hold"]', "Did you mean 'policies'"),
         ("", "nothing to run"),
+        ('conditions = ["feld"]', "Did you mean 'field'"),
+        ('conditions = "all"\nnoises = 0', "Leave out conditions, or noises"),
+        ('policies = "hold"\nnoises = "seasnal"', "a number, 'seasonal', or"),
+        ('policies = "hold"\nnoises = -1', "noise must be"),
+        ('policies = "hold"\nnoises = "absent.csv"', "Cannot read"),
         ('policies = ["hodl"]', "Did you mean 'hold'"),
         ('policies = "tesco"\nobjectives = "time"', "for the objective social"),
         ('[training]\nalgorithms = ["dqn"]', "Unknown algorithm"),
@@ -142,7 +154,7 @@ def test_a_stored_sweep_of_format_1_opens(tmp_path):
 @pytest.mark.parametrize("file", sorted((ROOT / "sweeps").glob("*.toml")), ids=lambda file: file.name)
 def test_the_committed_sweeps_tune_on_nothing_but_train(file):
     plan = SweepFile.read(file)
-    assert plan.training is None or plan.training.scenario == "train"
+    assert plan.training is None or plan.training.scenario in ("train", "field-train")
 
 
 def test_nor_is_another_sweeps(home):
@@ -161,3 +173,63 @@ def test_agents_that_would_not_fit_are_not_trained(home):
     (home / "mine.toml").write_text("demand = 25000")
     with pytest.raises(BimodalError, match="does not fit mine"):
         run(home, 'scenarios = "mine.toml"\n[training]')
+
+
+def test_a_policy_that_reads_a_file_is_never_served_from_a_cell(home):
+    (home / "weighted.py").write_text(
+        "import pathlib\nfrom policies.baselines.simple import Fixed\n"
+        "def build(knowledge):\n"
+        "    return Fixed(knowledge, float(pathlib.Path(__file__).with_name('weights').read_text()), 200)"
+    )
+    regrets = []
+    for fare in ("20", "-5.05"):
+        (home / "weights").write_text(fare)
+        (row,) = run(home, 'objectives = "time"\nscenarios = "paper"\npolicies = "weighted:build"\nepisodes = 2')
+        regrets.append(row["final_regret"])
+    assert regrets[1] < 1 < 1e4 < regrets[0]
+
+
+def test_a_file_of_counts_is_known_by_its_content_and_travels_without_the_file(home):
+    def write(dip):
+        days = [datetime.date(2020, 1, 1) + datetime.timedelta(day) for day in range(740)]
+        lines = [f"{day},7,{1000 - dip * (day.month == 8)}" for day in days]
+        (home / "counts.csv").write_text("\n".join(["date,rail,bus", *lines]))
+
+    text = 'objectives = "time"\nscenarios = "paper"\nnoises = "counts.csv#bus"\npolicies = "feedback"\nepisodes = 2'
+    write(100)
+    (mild,), digest = run(home, text), load_results(home / "out")["settings"]["tasks"][0]["noise_digest"]
+    write(400)
+    (severe,) = run(home, text)
+    assert (mild["noise"], severe["mean_regret"] > mild["mean_regret"]) == ("counts.csv#bus", True)
+    assert load_results(home / "out")["settings"]["tasks"][0]["noise_digest"] != digest
+    sealed = seal(Job(Task("time", noise=f"{home}/counts.csv#bus"), *entrants_of("feedback"), 2, 0).batches(2, 0)[0])
+    (home / "counts.csv").unlink()
+    assert attempt_sealed(sealed).value.mean_regret.mean() == pytest.approx(severe["mean_regret"])
+
+
+def test_a_damaged_agent_counts_as_missing(tmp_path):
+    cell = TrainingCell(Task("time"), "ppo", settings_for("ppo", "time", False, {}), 0)
+    agent = shutil.copytree(FIXTURES / "run-1", cell.path(tmp_path)) / "agent.npz"
+    whole = agent.read_bytes()
+    assert cell.load(tmp_path) == whole
+    middle = len(whole) // 2
+    for damaged in (whole[:middle] + bytes(64) + whole[middle + 64 :], whole[:middle], b""):
+        agent.write_bytes(damaged)
+        assert cell.load(tmp_path) is None
+
+
+def test_losing_the_scheduler_is_an_error_and_keeps_the_cells(home):
+    from distributed import LocalCluster
+
+    def close_once_a_cell_is_stored(_what, done, _total):
+        if done and cluster.status.name == "running":
+            cluster.close()
+
+    text = 'objectives = "time"\nscenarios = "paper"\npolicies = ["hold", "random"]\nepisodes = 2'
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(processes=False, protocol="tcp", **options) as cluster,
+        pytest.raises(BimodalError, match="Lost the Dask"),
+    ):
+        run(home, text, scheduler=cluster.scheduler_address, progress=close_once_a_cell_is_stored)
+    assert len(list(home.glob("out/cells/*"))) == 1

@@ -1,13 +1,18 @@
 """The `bimodal` command. It parses and prints; the work is done by functions that a notebook can call."""
 
+import io
 import sys
 
 from training.cli.app import app
+from training.cli.printing import notes_once
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="bimodal")
+        with notes_once():
+            app(prog_name="bimodal")
     except (ValueError, OSError, MemoryError) as error:
         from bimodal_env.errors import BimodalError
 

@@ -8,6 +8,7 @@ COMMANDS = (  # in the order of `--help`
     "optimum",
     "run",
     "compare",
+    "suite",
     "train",
     "sweep",
     "reproduce",

@@ -1,5 +1,6 @@
 """`bimodal compare`."""
 
+import functools
 from typing import Annotated, Any
 
 from typer import Option
@@ -12,9 +13,9 @@ from training.cli.network_flags import with_network_flags
 
 @with_network_flags
 def compare(
-    objective: Annotated[str | None, Option(help="time, profit or social. By default all.")] = None,
+    objective: o.Objectives = None,
     scenario: o.ScenarioOrDefault = None,
-    policies: Annotated[str | None, Option(help="Apart by commas. By default every built-in that fits.")] = None,
+    policies: Annotated[str | None, Option(help=f"Apart by commas. {o.POLICY} By default all that fit.")] = None,
     noise: o.Noise = 0.04,
     episodes: Annotated[int | None, Option(help="By default one a scenario, and at least 32.")] = None,
     seed: o.Seed = 0,
@@ -27,23 +28,19 @@ def compare(
     json: o.Json = False,
 ) -> None:
     """Compare policies on the same episodes."""
-    with printing.progress_bars() as progress:
-        rows = training.compare(
-            objective,
-            scenario,
-            policies,
-            noise=noise,
-            episodes=episodes,
-            seed=seed,
-            days_per_step=o.number_or_word(days_per_step),
-            periods=periods,
-            network=network,
-            out=out,
-            overwrite=overwrite,
-            workers=workers,
-            progress=progress,
-        )
-    printing.show(rows, json, printing.print_comparison, out and out / "report.html")
-    if policies is None and network is None and all(row["policy"] != "ppo" for row in rows):
-        printing.note("ppo is left out: it was trained for the paper's public values and 30-day steps.")
-    printing.exit_if_all_failed(rows)
+    work = functools.partial(
+        training.compare,
+        objective,
+        scenario,
+        policies,
+        noise=noise,
+        episodes=episodes,
+        seed=seed,
+        days_per_step=o.number_or_word(days_per_step),
+        periods=periods,
+        network=network,
+        out=out,
+        overwrite=overwrite,
+        workers=workers,
+    )
+    printing.show_rows(work, json, out)

@@ -5,18 +5,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-Objective = Annotated[str, Option(help="time, profit or social.", show_default=False)]
-_SCENARIO = "A TOML file, or a set: paper, train, validation, test, shifted, drift."
-Scenario = Annotated[str, Option(help=_SCENARIO)]
-ScenarioOrDefault = Annotated[str | None, Option(help=f"{_SCENARIO} By default test, and on a network paper.")]
-Noise = Annotated[float, Option(help="The log standard deviation of a day's count.")]
-Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
-DaysPerStep = Annotated[str, Option(help="A number of days, or equilibrium.")]
-Out = Annotated[Path | None, Option(help="A folder for the results and figures.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Write into a folder that already holds files.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
-Workers = Annotated[int | None, Option(help="Processes. By default one a core.")]
-
 
 def number_or_word(text: Any, kind: type = int) -> Any:
     """The functions check the value, and word the error."""
@@ -24,3 +12,26 @@ def number_or_word(text: Any, kind: type = int) -> Any:
         return kind(text)
     except (TypeError, ValueError):
         return text
+
+
+Objective = Annotated[str, Option(help="time, profit or social.", show_default=False)]
+_SCENARIO = "A TOML file, or a set such as paper, train, test, shifted, drift, wild or field-test."
+Scenario = Annotated[str, Option(help=_SCENARIO)]
+ScenarioOrDefault = Annotated[str | None, Option(help=f"{_SCENARIO} By default test, and on a network paper.")]
+Noise = Annotated[
+    Any,
+    Option(
+        parser=lambda text: number_or_word(text, float),
+        metavar="NOISE",
+        help="The log standard deviation of a day's count, or seasonal, or real counts as FILE.csv[#COLUMN].",
+    ),
+]
+Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
+DaysPerStep = Annotated[str, Option(help="A number of days, or equilibrium.")]
+Out = Annotated[Path | None, Option(help="A folder for the results and figures.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Write into a folder that already holds files.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
+Workers = Annotated[int | None, Option(help="Processes. By default one a core.")]
+Objectives = Annotated[str | None, Option(help="time, profit or social. By default all.")]
+Scheduler = Annotated[str | None, Option(help="A Dask scheduler's address. By default it runs here.")]
+POLICY = "A built-in's name, a training run's folder, a Stable-Baselines3 zip, or module:factory."

@@ -3,13 +3,14 @@
 import contextlib
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from typer import Exit
 
-from training.reports.progress import Progress
+from training.reports.progress import Interrupted, Progress
 
 _QUIET_SECONDS = 5  # between lines of progress, where standard error is no terminal
 _MOST_LINES = 40
@@ -25,9 +26,33 @@ def show(result: Any, json: bool, as_text: Callable[[Any], None], out: Path | No
         note(f"Wrote {out}")
 
 
-def exit_if_all_failed(rows: list[dict[str, Any]]) -> None:
-    if all(row["failed"] for row in rows):
-        raise Exit(1)
+def show_rows(work: Callable[..., list[dict[str, Any]]], json: bool, out: Path | None) -> None:
+    """Do a comparison, which takes `progress`, and print its rows, even after Ctrl-C."""
+    try:
+        with progress_bars() as progress:
+            rows = work(progress=progress)
+        status = 1 if all(row["failed"] for row in rows) else 0
+    except Interrupted as stop:
+        rows, status = stop.rows, 130
+    show(rows, json, print_comparison, out and out / "report.html")
+    raise Exit(status)
+
+
+@contextlib.contextmanager
+def notes_once() -> Iterator[None]:
+    """Print each Note once. It is known by its name, since importing it would slow `--help`."""
+    told, show_warning = set[str](), warnings.showwarning
+
+    def show_note(message: Any, category: type[Warning], *where: Any) -> None:
+        if (category.__module__, category.__name__) != ("bimodal_env.errors", "Note"):
+            show_warning(message, category, *where)
+        elif str(message) not in told:
+            told.add(str(message))
+            note(f"Note: {message}")
+
+    with warnings.catch_warnings():
+        vars(warnings)["showwarning"] = show_note
+        yield
 
 
 def with_pairs(network: Any, result: dict[str, Any]) -> dict[str, Any]:
@@ -105,12 +130,13 @@ def text_of(value: Any) -> str:
 def print_comparison(rows: Sequence[dict[str, Any]]) -> None:
     import textwrap
 
-    from training.reports import tables
+    from training.reports import scorecard, tables
 
-    # Two lines a heading keep the table near 100 columns.
-    headings = [heading.replace(" ", "\n") if " " in heading else f"\n{heading}" for heading in tables.HEADINGS]
-    for table in tables.tables_of(rows):
-        print_table(headings, table.cells, table.title, left=2)
+    cards = scorecard.cards_of(rows)
+    for table in [card.table() for card in cards] or [table.brief() for table in tables.tables_of(rows)]:
+        # Two lines a heading keep a comparison near 110 columns.
+        folded = [heading.replace(" ", "\n") if " " in heading else f"\n{heading}" for heading in table.headings]
+        print_table(table.headings if cards else folded, table.cells, table.title, table.left)
         for line in table.notes:
-            print(line)
-    print(f"\n{textwrap.fill(tables.LEGEND, 100)}")
+            print(textwrap.fill(line, 110, break_long_words=False, break_on_hyphens=False))
+    print(f"\n{textwrap.fill(scorecard.LEGEND if cards else tables.LEGEND, 110)}")

@@ -12,7 +12,7 @@ from training.cli.network_flags import with_network_flags
 
 @with_network_flags
 def run(
-    policy: Annotated[str, Argument(help="A built-in's name, a training run's folder, or module:factory.")],
+    policy: Annotated[str, Argument(help=o.POLICY)],
     objective: o.Objective,
     scenario: o.Scenario = "paper",
     fare: Annotated[float | None, Option(help="The starting fare. By default random.")] = None,

@@ -1,6 +1,8 @@
 """`bimodal run`: one policy, one episode."""
 
+import contextlib
 import dataclasses
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -10,14 +12,16 @@ import numpy as np
 from bimodal_env.episodes.rules import StepLength
 from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.files import write_atomically
+from bimodal_env.model.counting import Noise
 from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import ScenarioSource
 from policies import ModelBased
-from policies.base import Scripted
-from policies.registry import POLICIES
+from training.evaluation.attempts import Work, collected_notes, failure
 from training.evaluation.entrants import Entrant, PolicySource, entrants_of
-from training.evaluation.episodes import act, is_unsettled, optimum_of
-from training.evaluation.jobs import failure, hosting
+from training.evaluation.episodes import Players
+from training.evaluation.executor import Executor
+from training.evaluation.factories import UserFactory
+from training.evaluation.scores import optimum_of, settled_since
 from training.evaluation.task import MAX_SEED, Task, built_network
 from training.reports.network_map import network_figure
 from training.reports.output import checked_folder, csv_text, json_text, save_figure
@@ -28,7 +32,6 @@ from training.reports.versions import versions
 FORMAT = 1
 # A procedure that has not stopped by its own rule ends at whichever of these comes first.
 MAX_STEPS, MAX_TRIALS, MAX_NOISY_TRIALS = 10_000_000, 200_000, 200
-_DEFAULT_PERIODS = 36
 _POINTS = 4000
 
 
@@ -42,17 +45,15 @@ class Trace:
     kept: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     steps: int = 0
     stride: int = 1
-    settled_since: int | None = 0
+    days_to_settle: float = math.inf
 
     def add(self, info: dict[str, Any]) -> None:
         if self.steps % self.stride == 0:
             self.kept.append(self.info)
         if len(self.kept) > _POINTS:
             self.kept, self.stride = self.kept[::2], 2 * self.stride
-        if is_unsettled(info["regret"], optimum_of(info, self.objective)):
-            self.settled_since = None
-        elif self.settled_since is None:
-            self.settled_since = self.info["day"]
+        optimum = optimum_of(info, self.objective)
+        self.days_to_settle = float(settled_since(self.days_to_settle, self.info["day"], info["regret"], optimum))
         self.info, self.steps = info, self.steps + 1
 
     @property
@@ -69,7 +70,7 @@ def run(
     frequency: Any = None,
     days_per_step: StepLength = 30,
     periods: int | None = None,
-    noise: float = 0.0,
+    noise: Noise = 0.0,
     seed: int = 0,
     network: NetworkSource | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -86,51 +87,85 @@ def run(
     entrant, *others = entrants_of(policy)
     if others:
         raise BimodalError(f"{entrant.name} holds several training runs. Name one of them, or use `bimodal compare`.")
-    task = dataclasses.replace(task, scenario=task.scenarios[seed % len(task.scenarios)])
-    trace = trace_episode(entrant, task, seed, {"fare": fare, "frequency": frequency}, progress)
+    start = {"fare": fare, "frequency": frequency}
+    if isinstance(entrant.source, UserFactory):
+        trace = _trace_apart(entrant, task, seed, start)
+    else:
+        trace = trace_episode(entrant, task, seed, start, progress)
+    is_named, task = isinstance(task.scenario, str), _picked(task, seed)
 
     script = trace.state[0] if isinstance(trace.state, list) and not entrant.is_users else None
     in_days = task.days_per_step != "equilibrium"
     result = {key: trace.info[key] for key in ("fare", "frequency", "ridership", "objective", "regret")}
     result |= {"days": trace.info["day"] if in_days else None, "steps": trace.steps}
     result |= {"trials": script.trials if script else 0, "converged": bool(script and script.converged)}
-    result["days_to_settle"] = trace.settled_since if in_days else None
+    result["days_to_settle"] = int(trace.days_to_settle) if in_days and trace.days_to_settle < math.inf else None
     if folder:
         about = {"policy": entrant.name, "seed": seed, **task.described()}
         content = {"format": FORMAT, "versions": versions(), "settings": about, "result": result}
         write_atomically(folder / "result.json", json_text(content))
-        _write_trace(folder, task, entrant, trace)
+        with collected_notes() if is_named else contextlib.nullcontext():
+            _write_trace(folder, task, entrant, trace)
     return result
 
 
+def _picked(task: Task, seed: int) -> Task:
+    return dataclasses.replace(task, scenario=task.scenarios[seed % len(task.scenarios)])
+
+
 def trace_episode(entrant: Entrant, task: Task, seed: int, start: dict[str, Any], progress: Progress) -> Trace:
-    """The task has one scenario."""
-    env = dataclasses.replace(task, periods=None).make()
-    entrant.check_fits(task, env.knowledge)
-    observation, info = env.reset(seed=seed, options=start)
-    until_it_stops = task.periods is None and isinstance(entrant.source, str) and POLICIES[entrant.source].stops
+    """On the scenario that `seed` picks."""
+    with collected_notes() if isinstance(task.scenario, str) else contextlib.nullcontext():  # none for a named set
+        env = dataclasses.replace(_picked(task, seed), periods=None).make()
+        entrant.check_fits(task, env.knowledge)
+        observation, info = env.reset(seed=seed, options=start)
+    until_it_stops = task.periods is None and entrant.stops
     # Noisy counts never settle, so each trial takes the longest wait.
     most_trials = MAX_NOISY_TRIALS if task.noise and task.days_per_step != "equilibrium" else MAX_TRIALS
-    trace, steps = Trace(task.objective, info), MAX_STEPS if until_it_stops else task.periods or _DEFAULT_PERIODS
+    trace, steps = Trace(task.objective, info), MAX_STEPS if until_it_stops else task.steps
     try:
-        with hosting(entrant, seed, 0):
-            policy = entrant.build(env.knowledge, task.scenarios, seed)
+        with entrant.hosted(seed, 0):
+            players = Players(entrant.builder(seed), task, [seed])
             for step in range(steps):
-                action, trace.state = act(policy, observation[None], trace.state, np.array([step == 0]))
-                stopped = until_it_stops and isinstance(policy, Scripted) and trace.state[0].stopped
-                if (stopped and np.abs(action).max() < 1e-7) or (
-                    until_it_stops and trace.state[0].trials >= most_trials
-                ):
+                action, (trace.state,) = players.act(observation[None]), players.states
+                script = trace.state[0] if until_it_stops else None
+                if script and ((script.stopped and np.abs(action).max() < 1e-7) or script.trials >= most_trials):
                     break
                 observation, _, _, _, info = env.step(np.squeeze(action, 0) if np.ndim(action) == 2 else action)
                 trace.add(info)
                 if step % 1000 == 999:
                     progress("steps", step + 1, 0 if until_it_stops else steps)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if not entrant.is_users:
             raise
         raise BimodalError(f"The policy {entrant.name} failed: {failure(error)}") from error
     return trace
+
+
+@dataclasses.dataclass(frozen=True)
+class _Episode(Work):
+    entrant: Entrant
+    arguments: tuple[Task, int, dict[str, Any]]
+    is_users = needs_a_process = True
+
+    @property
+    def name(self) -> str:
+        return self.entrant.name
+
+    def compute(self) -> Trace | BimodalError:
+        try:
+            return dataclasses.replace(trace_episode(self.entrant, *self.arguments, silent), state=None)
+        except BimodalError as error:
+            return BimodalError(str(error))
+
+
+def _trace_apart(entrant: Entrant, task: Task, seed: int, start: dict[str, Any]) -> Trace:
+    """In a worker, so that the policy can neither end this process nor write to its output."""
+    with Executor() as executor:
+        ((_, outcome),) = executor.run([_Episode(entrant, (task, seed, start))])
+    if not isinstance(outcome.value, Trace):
+        raise outcome.value or BimodalError(f"The policy {entrant.name} failed: {outcome.error}")
+    return outcome.value
 
 
 def _write_trace(folder: Path, task: Task, entrant: Entrant, trace: Trace) -> None:

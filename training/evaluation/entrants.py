@@ -1,58 +1,33 @@
 """Whatever a user can name as a policy, made ready to send to a worker."""
 
-import hashlib
-import importlib
-import importlib.util
+import contextlib
+import dataclasses
+import functools
 import os
 import re
-import sys
-import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from bimodal_env.episodes.controls import Controls
-from bimodal_env.errors import BimodalError
-from bimodal_env.files import read_bytes, read_text
+from bimodal_env.errors import BimodalError, note
+from bimodal_env.files import read_bytes
 from bimodal_env.scenarios.scenario import Scenario
 from policies import make_policy
 from policies.learned import agent
 from policies.registry import POLICIES, check_serves, unknown_policy
+from training.commands.train import RUN_FILE, is_finished
+from training.evaluation import hosting
+from training.evaluation.episodes import Builder
+from training.evaluation.factories import UserFactory
+from training.evaluation.references import Reference
 from training.evaluation.task import Task
+from training.models.adapter import Adapted, as_policy
+from training.models.sb3 import is_model, is_model_file
 
-PolicySource = str | os.PathLike[str] | Callable[[Any], Any]
-
-
-class UserFactory(NamedTuple):
-    """`module:factory`. A module in the user's folder travels as its text."""
-
-    module: str
-    attribute: str
-    text: str | None
-    home: str  # the folder that it, and whatever it imports, is looked for in
-
-    def load(self) -> Callable[[Any], Any]:
-        if self.home not in sys.path:
-            sys.path.append(self.home)  # last, so that it shadows nothing
-        module = importlib.import_module(self.module) if self.text is None else self._execute(self.text)
-        if not callable(factory := getattr(module, self.attribute, None)):
-            raise BimodalError(f"{self.module} has no function {self.attribute}. Define {self.attribute}(knowledge).")
-        return factory
-
-    def _execute(self, text: str) -> types.ModuleType:
-        """Afresh for each batch, and under another name, so that a user's own `policies/` is not taken for ours."""
-        path = Path(self.home, *self.module.split("."))
-        is_package = path.is_dir() and not path.with_suffix(".py").exists()
-        root, name = types.ModuleType("_working_folder"), f"_working_folder.{self.module}"
-        root.__path__, module = [self.home], types.ModuleType(name)
-        module.__file__ = str(path / "__init__.py" if is_package else path.with_suffix(".py"))
-        module.__package__ = name if is_package else name.rpartition(".")[0]
-        if is_package:
-            module.__path__ = [str(path)]
-        sys.modules.update({root.__name__: root, name: module})
-        exec(compile(text, module.__file__, "exec"), vars(module))
-        return module
+# A name, a path, a function of the knowledge, a Stable-Baselines3 model, or a list of one policy's training seeds.
+PolicySource = Any
 
 
 @dataclass(frozen=True)
@@ -61,7 +36,7 @@ class Entrant:
 
     name: str
     given: str  # beyond what the operator knows
-    source: str | bytes | UserFactory | Callable[[Any], Any]  # a built-in's name, an agent file's content, or a factory
+    source: str | bytes | UserFactory | Callable[[Any], Any]  # one of our names, an agent file's content, or a factory
     training_seed: int | None = None
 
     @classmethod
@@ -69,39 +44,60 @@ class Entrant:
         training = agent.read_metadata(data, file)["training"]
         return cls(name, str(training.get("scenario", "unknown")), data, training.get("seed"))
 
+    @classmethod
+    def of_reference(cls, reference: Reference, name: str | None = None) -> "Entrant":
+        return cls(name or reference.value, "g, f" if reference is Reference.CLAIRVOYANT else "hindsight", reference)
+
     @property
     def is_users(self) -> bool:
         return not isinstance(self.source, str | bytes)
 
+    @property
+    def stops(self) -> bool:
+        """Whether it is a procedure with a stopping rule of its own."""
+        return isinstance(self.source, str) and self.source in POLICIES and POLICIES[self.source].stops
+
+    def builder(self, seed: int) -> Builder:
+        return self.source if isinstance(self.source, Reference) else functools.partial(self.build, seed=seed)
+
     def build(self, knowledge: Controls, scenarios: Sequence[Scenario], seed: int) -> Any:
         """The one place where a policy could meet hidden values. TESCO gets f, as it is at the start."""
         if isinstance(self.source, str):
-            taste = [scenario.taste for scenario in scenarios] if self.source.startswith("tesco") else None
+            taste = [scenario.taste for scenario in scenarios] if "f" in self.given.split(", ") else None
             return make_policy(self.source, knowledge, taste=taste, seed=seed)
         if isinstance(self.source, bytes):
             return agent.Agent.from_bytes(knowledge, self.source, Path(self.name))
-        return (self.source.load() if isinstance(self.source, UserFactory) else self.source)(knowledge)
+        factory = self.source.load() if isinstance(self.source, UserFactory) else self.source
+        return (as_policy(factory) if is_model(factory) else factory)(knowledge)
+
+    @contextlib.contextmanager
+    def hosted(self, *seeds: int) -> Iterator[None]:
+        """Build and play a user's policy inside this."""
+        with contextlib.ExitStack() as stack:
+            if self.is_users:
+                stack.enter_context(hosting.output_diverted())
+                stack.enter_context(hosting.seeded(*seeds))
+            if isinstance(self.source, UserFactory):
+                stack.enter_context(hosting.neighbours(self.source.folders))
+            yield
 
     def check_fits(self, task: Task, knowledge: Controls) -> None:
-        """Raise now if one of our policies cannot run there. A user's own fails later, in its row."""
-        if isinstance(self.source, str):
-            check_serves(self.source, task.objective, task.network is not None)
-        if not self.is_users:
+        """Raise now if it cannot run there. A user's own code fails later, in its row."""
+        if isinstance(self.source, Adapted):
+            self.source.check_fits(knowledge)
+        elif not self.is_users and not isinstance(self.source, Reference):
+            if isinstance(self.source, str):
+                check_serves(self.source, task.objective, task.network is not None)
             self.build(knowledge, task.scenarios[:1], 0)
-
-    def digest(self) -> str:
-        source = self.source._replace(home="") if isinstance(self.source, UserFactory) else self.source
-        content = source if isinstance(source, bytes) else repr(source).encode()
-        if isinstance(self.source, UserFactory) and self.source.text is None:
-            spec = importlib.util.find_spec(self.source.module)
-            content += Path(spec.origin).read_bytes() if spec and spec.has_location and spec.origin else b""
-        return hashlib.sha256(content).hexdigest()[:16]
 
 
 def entrants_of(source: PolicySource, name: str | None = None, folder: Path = Path()) -> list[Entrant]:
-    """One entrant, or one for each training run in a folder of runs. Paths are relative to `folder`."""
-    if callable(source):
-        return [Entrant(name or getattr(source, "__name__", type(source).__name__), "unknown", source)]
+    """One entrant, or one for each training seed. Paths are relative to `folder`."""
+    if isinstance(source, list | tuple) and source:
+        return _as_seeds([entrant for each in source for entrant in entrants_of(each, name, folder)])
+    if callable(source := as_policy(source) if is_model(source) else source):
+        seed = source.training_seed if isinstance(source, Adapted) else None
+        return [Entrant(name or getattr(source, "__name__", type(source).__name__), "unknown", source, seed)]
     if not isinstance(source, str | os.PathLike):
         raise BimodalError(
             f"Give a policy's name, or a function that builds one from the knowledge, not {source!r:.60}."
@@ -109,36 +105,70 @@ def entrants_of(source: PolicySource, name: str | None = None, folder: Path = Pa
     text = os.fspath(source).strip()
     if isinstance(source, str) and text.lower() in POLICIES:
         return [Entrant(name or text.lower(), POLICIES[text.lower()].given, text.lower())]
+    if isinstance(source, str) and text.lower() in list(Reference):
+        return [Entrant.of_reference(Reference(text.lower()), name)]
     if text and os.path.exists(path := folder / text):
-        runs = [] if (path / agent.AGENT_FILE).exists() else sorted(path.glob(f"*/{agent.AGENT_FILE}"))
-        contents = {file: read_bytes(file, agent.MAX_BYTES) for file in runs or [agent.agent_file(path)]}
-        _check_alike(path, [agent.read_metadata(data, file) for file, data in contents.items()])
-        return [Entrant.of_agent(name or text, data, file) for file, data in contents.items()]
+        return _stored(path, name or text, folder)
     if match := re.fullmatch(r"(.+)\.py:(\w+)", text):
         file = folder / match[1]
-        return [Entrant(name or text, "unknown", _user_factory(file.name, match[2], file.parent))]
+        return [Entrant(name or text, "unknown", UserFactory.find(file.name, match[2], file.parent))]
     if match := re.fullmatch(r"(\w+(?:\.\w+)*):(\w+)", text):
-        return [Entrant(name or text, "unknown", _user_factory(match[1], match[2], folder))]
-    raise BimodalError(f"{unknown_policy(text)} Or name your own, as module:factory.")
+        return [Entrant(name or text, "unknown", UserFactory.find(match[1], match[2], folder))]
+    if Path(text).suffix in (".zip", ".npz"):
+        raise BimodalError(f"There is no file {folder / text}. Check the path.")
+    raise BimodalError(f"{unknown_policy(text)} Or name your own, as module:factory, or clairvoyant or blind.")
 
 
-def _check_alike(folder: Path, agents: list[dict[str, Any]]) -> None:
+def _stored(path: Path, name: str, home: Path) -> list[Entrant]:
+    """An agent, a training run or a model's zip, or a folder with one of them for each seed."""
+    marks = (agent.AGENT_FILE, RUN_FILE)
+    if not any((path / mark).exists() for mark in marks):
+        if runs := sorted({file.parent for mark in marks for file in path.glob(f"*/{mark}")}):
+            return _runs(path, runs, name)
+        if zips := [
+            file for file in (path, *sorted([*path.glob("*.zip"), *path.glob("*/*.zip")])) if is_model_file(file)
+        ]:
+            with hosting.output_diverted(), hosting.neighbours([str(zips[0].absolute().parent), str(home.absolute())]):
+                models = [as_policy(file) for file in zips]
+            if len(seeds := [each.training_seed for each in models if each.training_seed is not None]) > len(
+                set(seeds)
+            ):
+                raise BimodalError(f"Some models in {path} share a seed, as checkpoints do. Name each on its own.")
+            return entrants_of(models, name)
+    file = agent.agent_file(path)
+    entrant = Entrant.of_agent(name, read_bytes(file, agent.MAX_BYTES), file)
+    if _is_unfinished(file.parent) and file.name == agent.AGENT_FILE:
+        note(f"The run in {file.parent} is unfinished, so this is its best agent so far. Finish it with --resume.")
+    return [entrant]
+
+
+def _is_unfinished(run: Path) -> bool:
+    return (run / RUN_FILE).exists() and not is_finished(run)
+
+
+def _runs(folder: Path, runs: list[Path], name: str) -> list[Entrant]:
+    unfinished = [run for run in runs if _is_unfinished(run)]
+    if len(unfinished) == len(runs):
+        raise BimodalError(f"No run in {folder} is finished. Finish them with --resume, or name one on its own.")
+    for run in unfinished:
+        note(f"The run in {run} is unfinished, and is left out of the row {name}. Finish it with --resume.")
+    files = [agent.agent_file(run) for run in runs if run not in unfinished]
+    contents = {file: read_bytes(file, agent.MAX_BYTES) for file in files}
+    agents = [agent.read_metadata(data, file) for file, data in contents.items()]
     recipes = [
         [each["knowledge"], *map(each["training"].get, ("algo", "scenario", "noise", "settings"))] for each in agents
     ]
     if recipes.count(recipes[0]) < len(agents) or len({each["training"].get("seed") for each in agents}) < len(agents):
         raise BimodalError(f"The runs in {folder} are not one recipe from different seeds. Name each run on its own.")
+    return [Entrant.of_agent(name, data, file) for file, data in contents.items()]
 
 
-def _user_factory(module: str, attribute: str, folder: Path) -> UserFactory:
-    path = folder.joinpath(*module.split("."))
-    for file in (path.with_suffix(".py"), path / "__init__.py"):
-        if file.is_file():
-            return UserFactory(module, attribute, read_text(file, 10**7), str(folder.absolute()))
-    try:
-        found = importlib.util.find_spec(module)
-    except (ImportError, ValueError):
-        found = None
-    if found is None:
-        raise BimodalError(f"There is no module {module}. Check that {path}.py is there, or install it.")
-    return UserFactory(module, attribute, None, str(folder.absolute()))
+def _as_seeds(entrants: list[Entrant]) -> list[Entrant]:
+    """Under one name. Unless each has a seed of its own, they are numbered."""
+    seeds: Sequence[int | None] = [entrant.training_seed for entrant in entrants]
+    if len(entrants) > 1 and (None in seeds or len(set(seeds)) < len(seeds)):
+        seeds = range(len(entrants))
+    return [
+        dataclasses.replace(entrant, name=entrants[0].name, training_seed=seed)
+        for entrant, seed in zip(entrants, seeds, strict=True)
+    ]

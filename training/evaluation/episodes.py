@@ -1,65 +1,21 @@
-"""Play numbered episodes and score them. Episode i is scenario i of the set, going round, with a seed of its own."""
+"""Play numbered episodes. Episode i is scenario i of the set, going round, with a seed of its own."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from bimodal_env.errors import BimodalError
-from bimodal_env.model.objectives import OBJECTIVES, as_gain
 from bimodal_env.scenarios.scenario import Scenario
+from training.evaluation.references import Reference
+from training.evaluation.scores import FINAL_STEPS, Episodes, optimum_of, settled_since
 from training.evaluation.task import Task
 
-FINAL_STEPS = 6
-SETTLED = 0.01  # of the optimum's size
+MAX_TRIALS = 20_000  # of a procedure that has not stopped by its own rule
 
 # Builds a policy from what the operator knows. The scenarios are there so that TESCO can be handed f.
-Builder = Callable[[Any, Sequence[Scenario]], Any]
-
-
-def optimum_of(info: dict[str, Any], objective: str) -> Any:
-    return info["objective"] + as_gain(OBJECTIVES.index(objective), info["regret"])
-
-
-def is_unsettled(regret: Any, optimum: Any) -> Any:
-    return regret > SETTLED * abs(optimum)
-
-
-@dataclass(frozen=True)
-class Episodes:
-    """Each array is indexed by episode, then by step, where step 0 is the start. A network's lines are averaged."""
-
-    day: np.ndarray
-    ridership: np.ndarray
-    fare: np.ndarray
-    frequency: np.ndarray
-    regret: np.ndarray
-    optimum: np.ndarray
-    realized: np.ndarray
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        return cls(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
-
-    @property
-    def final_regret(self) -> np.ndarray:
-        return self.regret[:, 1:][:, -FINAL_STEPS:].mean(axis=1)
-
-    @property
-    def mean_regret(self) -> np.ndarray:
-        return self.regret[:, 1:].mean(axis=1)
-
-    @property
-    def booked(self) -> np.ndarray:
-        return self.realized[:, 1:].mean(axis=1)
-
-    @property
-    def days_to_settle(self) -> np.ndarray:
-        """The days gone by when the first setting is posted from which on regret stays small. Infinite for never."""
-        unsettled = is_unsettled(self.regret, self.optimum)[:, 1:]
-        steps = (unsettled * np.arange(1, unsettled.shape[1] + 1)).max(axis=1)
-        return np.where(unsettled[:, -1], np.inf, self.day[np.arange(len(steps)), steps])
+Builder = Callable[[Any, Sequence[Scenario]], Any] | Reference
 
 
 def episode_seed(seed: int, episode: int) -> int:
@@ -67,25 +23,69 @@ def episode_seed(seed: int, episode: int) -> int:
     return seed * 2**32 + episode
 
 
-def play(build: Builder, task: Task, episodes: range, seed: int) -> Episodes:
-    assert task.periods is not None
-    scenarios, env = task.scenarios, task.make_vec(len(episodes))
-    indices = [episode % len(scenarios) for episode in episodes]
-    policy = build(env.knowledge, [scenarios[index] for index in indices])
-    observation, info = env.reset(seed=[episode_seed(seed, each) for each in episodes], options={"scenario": indices})
-    steps, state = [_record(info, task)], None
-    for step in range(task.periods):
-        action, state = act(policy, observation, state, np.full(len(episodes), step == 0))
-        observation, _, _, _, info = env.step(action)
+class Players:
+    """A policy for each corridor among the episodes. Each sees the observations of its own episodes alone."""
+
+    def __init__(self, build: Builder, task: Task, episodes: Sequence[int]) -> None:
+        scenarios, pool = task.scenarios, task.pool() if isinstance(build, Reference) else None
+        self._policies, self._places = [], []
+        for knowledge, places in task.corridors(episodes):
+            indices = [episodes[place] % len(scenarios) for place in places]
+            if isinstance(build, Reference):
+                self._policies.append(build.on(task, pool, knowledge, indices))
+            else:
+                self._policies.append(build(knowledge, [scenarios[index] for index in indices]))
+            self._places.append(places)
+        self.states: list[Any] = [None] * len(self._policies)
+        self._order, self._is_first = np.argsort(np.concatenate(self._places)), True
+
+    def act(self, observations: np.ndarray) -> Any:
+        actions = []
+        for index, (policy, places) in enumerate(zip(self._policies, self._places, strict=True)):
+            starts, state = np.full(len(places), self._is_first), self.states[index]
+            answer = policy.predict(observations[places], state=state, episode_start=starts, deterministic=True)
+            if not isinstance(answer, tuple) or len(answer) != 2:
+                raise BimodalError("predict must return a pair, as in Stable-Baselines3: `return action, state`.")
+            action, self.states[index] = answer
+            actions.append(action)
+        self._is_first = False
+        if len(actions) == 1:
+            return actions[0]
+        if [np.shape(action)[:1] for action in actions] != [(len(places),) for places in self._places]:
+            raise BimodalError("predict must return a row of actions for each row of observations.")
+        return np.concatenate(actions)[self._order]
+
+    @property
+    def stopped(self) -> np.ndarray:
+        """For each episode of a scripted policy."""
+        return np.array([script.stopped for state in self.states for script in state])[self._order]
+
+
+def play(build: Builder, task: Task, episodes: Sequence[int], seed: int, *, until_stopped: bool = False) -> Episodes:
+    """The scenarios may differ in their public values. `until_stopped` is for the procedures of the paper."""
+    env, size = dataclasses.replace(task, periods=None).make_vec(len(episodes)), len(task.scenarios)
+    players, seeds = Players(build, task, episodes), [episode_seed(seed, each) for each in episodes]
+    observations, info = env.reset(seed=seeds, options={"scenario": [episode % size for episode in episodes]})
+    steps = [_record(info, task)]
+    for _ in range(task.steps):
+        observations, _, _, _, info = env.step(players.act(observations))
         steps.append(_record(info, task))
-    return Episodes(**{name: np.stack([step[name] for step in steps], axis=1) for name in steps[0]})
+    played = Episodes(**{name: np.stack([step[name] for step in steps], axis=1) for name in steps[0]})
+    return _played_on(played, players, env, observations, task) if until_stopped else played
 
 
-def act(policy: Any, observation: np.ndarray, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
-    answer = policy.predict(observation, state=state, episode_start=starts, deterministic=True)
-    if not isinstance(answer, tuple) or len(answer) != 2:
-        raise BimodalError("predict must return a pair, as in Stable-Baselines3: `return action, state`.")
-    return answer
+def _played_on(played: Episodes, players: Players, env: Any, observations: np.ndarray, task: Task) -> Episodes:
+    """Each episode ends on its own, once it has held its last setting for the final steps."""
+    since, day, last = played.days_to_settle, played.day[:, -1], played.regret[:, -FINAL_STEPS:].copy()
+    held = np.zeros(len(day), int)
+    for step in range(MAX_TRIALS - task.steps):
+        if not (going := held < FINAL_STEPS).any():
+            break
+        observations, _, _, _, info = env.step(players.act(observations))
+        since = np.where(going, settled_since(since, day, info["regret"], optimum_of(info, task.objective)), since)
+        last[going, step % FINAL_STEPS], day = info["regret"][going], info["day"]
+        held += players.stopped
+    return dataclasses.replace(played, regret_at_end=last.mean(axis=1), settled_at_end=since)
 
 
 def _record(info: dict[str, np.ndarray], task: Task) -> dict[str, np.ndarray]:

@@ -1,18 +1,18 @@
-"""Evaluate entrants on tasks, in batches, in this process or in several."""
+"""Evaluate entrants on tasks, batch by batch."""
 
 import contextlib
-import functools
-import random
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from joblib import Parallel, cpu_count, delayed
-
-from bimodal_env.errors import BimodalError, whole_number
+from bimodal_env.errors import whole_number
+from training.evaluation.attempts import Attempt, Work, collected_notes
 from training.evaluation.entrants import Entrant
-from training.evaluation.episodes import Episodes, play
+from training.evaluation.episodes import play
+from training.evaluation.executor import Executor
+from training.evaluation.executor import worker_count as worker_count
+from training.evaluation.factories import UserFactory
+from training.evaluation.references import Reference
+from training.evaluation.scores import Episodes
 from training.evaluation.task import Task
 from training.reports.progress import Progress
 
@@ -27,9 +27,49 @@ class Job:
     entrant: Entrant
     episodes: int
     seed: int
+    has_row: bool = True  # a reference that was not asked for has none, nor has a point of a robustness map
 
-    def batches(self, size: int) -> list[range]:
-        return [range(self.episodes)[first : first + size] for first in range(0, self.episodes, size)]
+    def batches(self, size: int, number: int) -> list["Batch"]:
+        """A corridor's episodes stay together, so that its policy is built seldom."""
+        order: Sequence[int] = range(self.episodes)
+        if isinstance(self.entrant.source, Reference):
+            size = self.episodes  # most of the work is to find the settings, which each worker would do again
+        elif not self.task.network:
+            order = [episode for _, episodes in self.task.corridors(order) for episode in episodes]
+        return [Batch(self, order[first : first + size], number) for first in range(0, self.episodes, size)]
+
+
+@dataclass(frozen=True)
+class Batch(Work):
+    job: Job
+    episodes: Sequence[int]
+    number: int  # of its job
+
+    @property
+    def name(self) -> str:
+        return self.job.entrant.name
+
+    @property
+    def group(self) -> int:
+        return self.number
+
+    @property
+    def is_users(self) -> bool:
+        return self.job.entrant.is_users
+
+    @property
+    def needs_a_process(self) -> bool:
+        return isinstance(self.job.entrant.source, UserFactory)
+
+    def compute(self) -> Episodes:
+        job, entrant = self.job, self.job.entrant
+        is_asked_for = job.has_row or isinstance(entrant.source, Reference)
+        with (
+            contextlib.nullcontext() if is_asked_for else collected_notes(),
+            entrant.hosted(job.seed, self.episodes[0]),
+        ):
+            long = entrant.stops and job.task.periods is None
+            return play(entrant.builder(job.seed), job.task, self.episodes, job.seed, until_stopped=long)
 
 
 @dataclass(frozen=True)
@@ -37,6 +77,8 @@ class Result:
     job: Job
     episodes: Episodes | None
     error: str | None = None
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
 
 
 def episode_count(episodes: int | None, task: Task) -> int:
@@ -46,59 +88,41 @@ def episode_count(episodes: int | None, task: Task) -> int:
     return whole_number("episodes", episodes, 1, MAX_EPISODES)
 
 
-def worker_count(workers: int | None) -> int:
-    return cpu_count() if workers is None else whole_number("workers", workers, 1, 1024)
-
-
-def failure(error: BaseException) -> str:
-    text = str(error) if isinstance(error, BimodalError) else f"{type(error).__name__}: {error}"
-    return " ".join(text.split())[:400]
-
-
-def evaluate(jobs: Sequence[Job], *, workers: int, batch_size: int, progress: Progress) -> list[Result]:
-    """A policy that raises or returns NaN fails its own job, and no other."""
-    batches = [(index, episodes) for index, job in enumerate(jobs) for episodes in job.batches(batch_size)]
-    parts: list[list[Episodes | str]] = [[] for _ in jobs]
-    done, total = 0, sum(job.episodes for job in jobs)
-    progress("episodes", done, total)
-    calls = (delayed(_play_batch)(jobs[index], episodes) for index, episodes in batches)
-    outcomes = Parallel(min(workers, max(len(batches), 1)), return_as="generator", batch_size=1, max_nbytes=None)(calls)
-    for (index, episodes), outcome in zip(batches, outcomes, strict=True):
-        parts[index].append(outcome)
-        progress("episodes", done := done + len(episodes), total)
-    return [_joined(job, outcomes) for job, outcomes in zip(jobs, parts, strict=True)]
-
-
-def evaluate_here(job: Job) -> Result:
-    return _joined(job, [_play_batch(job, episodes) for episodes in job.batches(BATCH_SIZE)])
-
-
-def _joined(job: Job, outcomes: list[Episodes | str]) -> Result:
-    if errors := [outcome for outcome in outcomes if isinstance(outcome, str)]:
-        return Result(job, None, errors[0])
-    return Result(job, Episodes.join([outcome for outcome in outcomes if isinstance(outcome, Episodes)]))
-
-
-def _play_batch(job: Job, episodes: range) -> Episodes | str:
+def evaluate(
+    jobs: Sequence[Job],
+    executor: Executor,
+    progress: Progress,
+    batch_size: int = BATCH_SIZE,
+    keep: Callable[[Result], None] | None = None,
+) -> list[Result]:
+    """A policy that fails loses its own job alone, and Ctrl-C only the unfinished. `keep` gets each as it succeeds."""
+    batches = [job.batches(batch_size, number) for number, job in enumerate(jobs)]
+    parts: list[dict[int, Attempt]] = [{} for _ in jobs]  # by a batch's first episode
+    results, done, total = dict[int, Result](), 0, sum(job.episodes for job in jobs)
     try:
-        with hosting(job.entrant, job.seed, episodes.start):
-            return play(functools.partial(job.entrant.build, seed=job.seed), job.task, episodes, job.seed)
-    except (Exception, SystemExit) as error:
-        return failure(error)
+        progress("episodes", done, total)
+        for batch, outcome in executor.run([batch for each in batches for batch in each]):
+            number = batch.number
+            parts[number][batch.episodes[0]] = outcome
+            if outcome.error is not None or len(parts[number]) == len(batches[number]):
+                results[number] = result = _joined(batches[number], parts[number])
+                if keep and result.episodes:
+                    keep(result)
+                    parts[number].clear()
+            progress("episodes", done := done + len(batch.episodes), total)
+    except KeyboardInterrupt:
+        busy = {work.number: work.name for work, _ in executor.running.values()}
+        executor.tell(f"Stopped during {', '.join(dict.fromkeys(busy.values())) or 'a pause'}. Finished rows are kept.")
+        for number, job in enumerate(jobs):
+            when = "while it was running" if number in busy else "before it was finished"
+            results.setdefault(number, Result(job, None, f"Stopped {when}.", interrupted=True))
+    return [results[number] for number in range(len(jobs))]
 
 
-@contextlib.contextmanager
-def hosting(entrant: Entrant, *seeds: int) -> Iterator[None]:
-    """For a user's policy: send its prints to standard error, and seed the global generators in case it uses them."""
-    if not entrant.is_users:
-        yield
-        return
-    states = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(repr(seeds))
-    np.random.seed(seeds)  # noqa: NPY002
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])  # noqa: NPY002
+def _joined(batches: Sequence[Batch], parts: dict[int, Attempt]) -> Result:
+    outcomes = [parts[batch.episodes[0]] for batch in batches if batch.episodes[0] in parts]
+    job, notes = batches[0].job, tuple(dict.fromkeys(text for outcome in outcomes for text in outcome.notes))
+    if errors := [outcome.error for outcome in outcomes if outcome.error is not None]:
+        return Result(job, None, errors[0], notes)
+    numbers = [episode for batch in batches for episode in batch.episodes]
+    return Result(job, Episodes.join([outcome.value for outcome in outcomes], numbers), None, notes)

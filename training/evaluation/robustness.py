@@ -4,13 +4,19 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from bimodal_env.model.custom import CustomTaste
-from bimodal_env.model.taste import NormalMixture
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.model.crowding import TableCrowding
+from bimodal_env.model.custom import CustomCrowding, CustomTaste
+from bimodal_env.model.taste import NormalMixture, TableTaste
 from bimodal_env.scenarios.scenario import Scenario
 from policies.units import money_unit
 from training.evaluation.jobs import Job, Result
+from training.evaluation.references import Reference
 from training.evaluation.rows import Row, contests_of
 from training.evaluation.task import Task
+
+LEAST_EPISODES = 16  # a point. With fewer, a map shows little but noise
+_MOST_EPISODES = 32
 
 
 class _Moved(NamedTuple):
@@ -47,13 +53,18 @@ def _with_taste(base: Scenario, shift: float = 0.0, spread: float = 1.0) -> Scen
         return base.replace(
             taste=taste.replace(means=[*map(moved, taste.means)], stds=[spread * s for s in taste.stds])
         )
+    if isinstance(taste, TableTaste):
+        return base.replace(taste=taste.replace(advantages=[*map(moved, taste.advantages)]))
     return base.replace(taste=taste.replace(location=moved(taste.location), scale=spread * taste.scale))
 
 
 def _with_crowding(base: Scenario, factor: float) -> Scenario:
     crowding: Any = base.crowding
-    if crowding.is_python:
-        return base.replace(crowding=lambda riders, frequency: factor * crowding.cost(riders, frequency))
+    if isinstance(crowding, CustomCrowding):  # with the same arguments, so that one of the load is still tabulated
+        scaled = {"function": lambda *given: factor * crowding.function(*given)}
+        return base.replace(crowding=crowding.model_copy(update=scaled))
+    if isinstance(crowding, TableCrowding):
+        return base.replace(crowding=crowding.replace(costs=[factor * cost for cost in crowding.costs]))
     return base.replace(crowding=crowding.replace(scale=factor * crowding.scale))
 
 
@@ -64,11 +75,11 @@ class Point(NamedTuple):
 
 
 def points_around(task: Task) -> list[Point]:
-    """The base is the task's scenario, or for a set the paper's g, f and delta. The outer levels lie beyond `train`."""
+    """The base is the task's first scenario, or for a named set the paper's. The outer levels lie beyond `train`."""
     paper, base = Scenario(), task.scenarios[0].replace(change=None)
     if isinstance(task.scenario, str):
         base = paper
-    money = money_unit(task.knowledge)
+    money = money_unit(Knowledge.of(task.objective, base))
     factors: dict[str, tuple[Sequence[float], Callable[[float], Scenario]]] = {
         "crowding strength": ((0.1, 0.3, 1, 4, 16), lambda level: _with_crowding(base, level)),
         "taste shift": ([money * step for step in (-10, -5, 0, 5, 10)], lambda level: _with_taste(base, shift=level)),
@@ -84,25 +95,31 @@ def points_around(task: Task) -> list[Point]:
     return points + [Point("noise", noise, dataclasses.replace(task, scenario=base, noise=noise)) for noise in noises]
 
 
-def map_jobs(points: Sequence[Point], jobs: Sequence[Job]) -> list[Job]:
-    """The same entrants at every point, with a sixteenth of the episodes, but 2 to 32."""
-    return [
-        dataclasses.replace(job, task=point.task, episodes=min(max(job.episodes // 16, 2), 32))
-        for point in points
+def map_jobs(jobs: Sequence[Job]) -> tuple[list[Point], list[Job]]:
+    """The same policies at every point, with an eighth of the episodes. A small run or a network has no maps."""
+    mapped = [
+        dataclasses.replace(job, episodes=min(job.episodes // 8, _MOST_EPISODES), has_row=False)
         for job in jobs
+        if job.episodes // 8 >= LEAST_EPISODES
+        and not job.task.network
+        and not isinstance(job.entrant.source, Reference)
+    ]
+    points = [point for task in {id(job.task): job.task for job in mapped}.values() for point in points_around(task)]
+    return points, [
+        dataclasses.replace(job, task=point.task)
+        for point in points
+        for job in mapped
         if job.task.objective == point.task.objective
     ]
 
 
 def map_rows(points: Sequence[Point], results: Sequence[Result]) -> list[Row]:
-    by_task = {id(contest.task): contest for contest in contests_of(results)}
     rows = []
-    for point in points:
-        contest = by_task[id(point.task)]
+    for point, contest in zip(points, contests_of(results), strict=True):
         for policy in contest.results:
             scores = contest.scores(policy, "final_regret")
             where = {"objective": point.task.objective, "factor": point.factor, "level": point.level, "policy": policy}
-            rows.append(
-                where | {"episodes": scores.size, "final_regret": float(scores.mean()) if scores.size else None}
-            )
+            value, low, high = contest.bootstrap.mean(scores) if scores.size else (None, None, None)
+            estimate = {"final_regret": value, "final_regret_low": low, "final_regret_high": high}
+            rows.append(where | {"episodes": scores.size} | estimate)
     return rows

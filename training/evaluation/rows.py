@@ -1,20 +1,25 @@
 """Results as rows: one for each policy on each task, and one for each episode."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bimodal_env.errors import note
 from training.evaluation.episodes import episode_seed
+from training.evaluation.excess import Scale, reward_units
 from training.evaluation.jobs import Result
+from training.evaluation.references import Reference
 from training.evaluation.statistics import Bootstrap, Estimate
-from training.evaluation.task import Task
+from training.evaluation.task import Task, noise_text
 
 Row = dict[str, Any]
 SCORES = ("final_regret", "mean_regret", "booked")
-REFERENCE = "best-fixed"
+BASELINE = "best-fixed"
 
 
 @dataclass(frozen=True)
@@ -22,17 +27,34 @@ class Contest:
     """The results on one task, by policy, with one for each training seed."""
 
     task: Task
-    results: dict[str, list[Result]]
+    episodes: int
+    results: dict[str, list[Result]] = field(default_factory=dict)
+    references: dict[Reference, Result] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
-        task = self.task
-        where = task.scenario_name + (f" on {task.network.name}" if task.network else "")
-        return f"{task.objective}, {where}, noise {task.noise:g}"
+        return title_of(_labels(self.task))
 
     @functools.cached_property
     def bootstrap(self) -> Bootstrap:
-        return Bootstrap(next(iter(self.results.values()))[0].job.episodes, len(self.task.scenarios))
+        return Bootstrap(self.episodes, len(self.task.scenarios))
+
+    @functools.cached_property
+    def units(self) -> np.ndarray:
+        """Each episode's unit of the Field reward."""
+        return reward_units(self.task, self.episodes)
+
+    @functools.cached_property
+    def corridors(self) -> int:
+        return len(self.task.corridors(range(self.episodes)))
+
+    @functools.cached_property
+    def scale(self) -> Scale | None:
+        clairvoyant, blind = self.references[Reference.CLAIRVOYANT], self.references[Reference.BLIND]
+        if clairvoyant.episodes and blind.episodes:
+            return Scale.between(clairvoyant.episodes, blind.episodes, self.task)
+        note(f"There is no excess for {self.title}, since a reference failed: {clairvoyant.error or blind.error}")
+        return None
 
     @property
     def finished(self) -> list[str]:
@@ -46,25 +68,48 @@ class Contest:
 def contests_of(results: Sequence[Result]) -> list[Contest]:
     contests: dict[int, Contest] = {}
     for result in results:
-        contest = contests.setdefault(id(result.job.task), Contest(result.job.task, {}))
-        contest.results.setdefault(result.job.entrant.name, []).append(result)
+        job = result.job
+        contest = contests.setdefault(id(job.task), Contest(job.task, job.episodes))
+        if isinstance(job.entrant.source, Reference):
+            contest.references[job.entrant.source] = result
+        if job.has_row or not isinstance(job.entrant.source, Reference):
+            contest.results.setdefault(job.entrant.name, []).append(result)
     return list(contests.values())
 
 
-def _labels(result: Result) -> Row:
-    task = result.job.task
-    where = {"objective": task.objective, "scenario": task.scenario_name, "network": task.network and task.network.name}
-    return {**where, "noise": task.noise, "policy": result.job.entrant.name}
+def _labels(task: Task) -> Row:
+    labels: Row = {"objective": task.objective} | ({"condition": task.condition} if task.condition else {})
+    labels |= {"scenario": task.scenario_name, "network": task.network and task.network.name, "noise": task.noise_label}
+    return labels
+
+
+def title_of(row: Row) -> str:
+    where = row["scenario"] + (f" on {Path(row['network']).name}" if row["network"] else "")
+    condition = f"{row['condition']}: " if "condition" in row else ""
+    return f"{row['objective']}, {condition}{where}, noise {noise_text(row['noise'])}"
 
 
 def summary_rows(contest: Contest) -> Iterator[Row]:
     for policy, seeds in contest.results.items():
         errors = [seed.error for seed in seeds if seed.error]
-        row = _labels(seeds[0]) | {"given": seeds[0].job.entrant.given, "episodes": seeds[0].job.episodes}
+        row = _labels(contest.task) | {"policy": policy, "given": seeds[0].job.entrant.given}
+        row |= {"episodes": contest.episodes, "corridors": contest.corridors}
         row |= {"failed": bool(errors), "error": errors[0] if errors else None}
         trained = [seed.job.entrant.training_seed for seed in seeds if seed.episodes]
         row["training_seeds"] = [seed for seed in trained if seed is not None]
-        yield row | (_statistics(contest, policy) if policy in contest.finished else dict.fromkeys(SCORES))
+        row |= dict.fromkeys(("excess", "excess_low", "excess_high", *SCORES))
+        yield row | (_excess(contest, policy) | _statistics(contest, policy) if policy in contest.finished else {})
+
+
+def _excess(contest: Contest, policy: str) -> Row:
+    scale, regrets = contest.scale, contest.scores(policy, "mean_regret")
+    if scale is None or scale.excess(regrets) is None:
+        return {}
+    columns = _columns("excess", contest.bootstrap.ratio(scale.above_floor(regrets), scale.gap))
+    by_seed = [scale.excess(seed) for seed in regrets]
+    return {key: value if math.isfinite(value) else None for key, value in columns.items()} | {
+        "excess_by_seed": by_seed
+    }
 
 
 def _statistics(contest: Contest, policy: str) -> Row:
@@ -79,9 +124,11 @@ def _statistics(contest: Contest, policy: str) -> Row:
     days, final = contest.scores(policy, "days_to_settle"), contest.scores(policy, "final_regret")
     row |= _columns("settled", bootstrap.mean(np.isfinite(days)))
     row["median_days_to_settle"] = float(np.median(days)) if np.isfinite(np.median(days)) else None
+    if contest.task.days_per_step == "equilibrium":
+        row["median_trials_to_settle"] = row["median_days_to_settle"]
     row["final_regret_by_seed"] = final.mean(axis=1).tolist()
-    reference = contest.scores(REFERENCE, "final_regret").mean() if REFERENCE in contest.finished else 0
-    row["relative_regret"] = float(final.mean() / reference) if reference else None
+    baseline = contest.scores(BASELINE, "final_regret").mean() if BASELINE in contest.finished else 0
+    row["relative_regret"] = float(final.mean() / baseline) if baseline else None
     row["improves_on"] = {
         rival: _columns("probability", bootstrap.improvement(final, contest.scores(rival, "final_regret")))
         for rival in contest.finished
@@ -94,12 +141,14 @@ def _columns(name: str, estimate: Estimate) -> Row:
     return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
 
 
-def episode_rows(result: Result) -> Iterator[Row]:
+def episode_rows(contest: Contest, result: Result) -> Iterator[Row]:
     if (played := result.episodes) is None:
         return
-    job, labels, scenarios = result.job, _labels(result), len(result.job.task.scenarios)
+    job, scenarios = result.job, len(contest.task.scenarios)
+    labels = _labels(contest.task) | {"policy": job.entrant.name}
     columns = {name: getattr(played, name).tolist() for name in (*SCORES, "days_to_settle")}
     columns |= {name: getattr(played, name)[:, -1].tolist() for name in ("fare", "frequency", "optimum")}
+    columns["reward_unit"] = contest.units.tolist()
     for episode in range(job.episodes):
         row = {"training_seed": job.entrant.training_seed, "episode": episode, "scenario_index": episode % scenarios}
         row["episode_seed"] = episode_seed(job.seed, episode)

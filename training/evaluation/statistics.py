@@ -6,7 +6,7 @@ with one kind of unit, cannot do.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,16 @@ class Bootstrap:
         self._episodes = counts / counts.sum(axis=1, keepdims=True)
 
     def mean(self, scores: np.ndarray) -> Estimate:
-        return _estimate(((self._episodes @ scores.T) * _seeds(len(scores), 1)).sum(axis=1))
+        return _estimate(self._means(scores))
+
+    def ratio(self, scores: np.ndarray, yardstick: np.ndarray) -> Estimate:
+        """Of two means over the same episodes. A resample with no positive yardstick counts as unbounded."""
+        above, below = self._means(scores), self._episodes @ yardstick
+        ratios = np.divide(above, below, out=np.where(above, np.copysign(np.inf, above), 0.0), where=below > 0)
+        return _estimate(ratios, "linear" if np.isfinite(ratios).all() else "nearest")
+
+    def _means(self, scores: np.ndarray) -> np.ndarray:
+        return ((self._episodes @ scores.T) * _seeds(len(scores), 1)).sum(axis=1)
 
     def slice_means(self, scores: np.ndarray, *slices: tuple[float, float]) -> list[Estimate]:
         """The means between pairs of quantiles. (0.25, 0.75) gives the interquartile mean."""
@@ -56,6 +65,7 @@ def _seeds(size: int, stream: int) -> np.ndarray:
     return _draws(size, stream) / size
 
 
-def _estimate(values: np.ndarray) -> Estimate:
+def _estimate(values: np.ndarray, method: Literal["linear", "nearest"] = "linear") -> Estimate:
     # Twelve digits, because the last ones depend on how the linear algebra library splits its sums.
-    return Estimate(*(float(f"{value:.12g}") for value in (values[0], *np.quantile(values[1:], [0.025, 0.975]))))
+    ends = np.quantile(values[1:], [0.025, 0.975], method=method)
+    return Estimate(*(float(f"{value:.12g}") for value in (values[0], *ends)))

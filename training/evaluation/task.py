@@ -1,9 +1,8 @@
 """Which environment to run: what the commands' options amount to."""
 
 import functools
-import hashlib
 import os
-import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +11,17 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.corridor.pool import load_pool
 from bimodal_env.envs.ids import CORRIDOR_IDS, NETWORK_IDS
-from bimodal_env.episodes.rules import Rules, StepLength
+from bimodal_env.episodes.rules import PERIODS, Rules, StepLength
 from bimodal_env.errors import BimodalError, choose
+from bimodal_env.model.counting import Noise, counts_of
 from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.network.network import Network, NetworkSource, load_network
+from bimodal_env.network.pool import load_network_pool
 from bimodal_env.scenarios.scenario import Scenario
 from bimodal_env.scenarios.sets import SETS, ScenarioSource, load_scenarios
+from training.evaluation.digests import digest_of, scenarios_digest
 
 NOISY = 0.04  # the noisy protocol's noise
 MAX_SEED = 2**32 - 1
@@ -28,24 +31,33 @@ def built_network(source: NetworkSource | None) -> Network | None:
     return None if source is None else load_network(source)
 
 
+def noise_text(label: float | str) -> str:
+    return label if isinstance(label, str) else f"{label:g}"
+
+
 @dataclass(frozen=True)
 class Task:
-    """It holds the content of any file that it names, so a worker needs no file system in common."""
+    """It holds the content of any file that it names, so a worker needs no file system in common.
+
+    Without `periods`, a procedure of the paper goes on until it stops by its own rule, and any other policy for 36.
+    """
 
     objective: str
     scenario: ScenarioSource = "paper"
-    noise: float = 0.0
+    noise: Noise = 0.0
     days_per_step: StepLength = 30
-    periods: int | None = 36
+    periods: int | None = PERIODS
     network: Network | None = None
     scenario_name: str = ""
+    condition: str | None = None  # its name in the suite
 
     def __post_init__(self) -> None:
         settle = functools.partial(object.__setattr__, self)
         settle("objective", choose("objective", self.objective, OBJECTIVES))
-        rules = Rules(self.days_per_step, self.periods, self.noise)
-        for name in ("days_per_step", "periods", "noise"):
-            settle(name, getattr(rules, name))
+        rules, counts = Rules(self.days_per_step, self.periods), counts_of(self.noise)
+        settle("days_per_step", rules.days_per_step)
+        settle("periods", rules.periods)
+        settle("noise", counts if isinstance(counts.label, str) else counts.label)
         if self.network is not None and self.objective not in NETWORK_IDS:
             raise BimodalError("Networks have no social objective, as the paper has none. Choose time or profit.")
         if isinstance(self.scenario, str) and self.scenario.strip().lower() in SETS:
@@ -65,11 +77,36 @@ class Task:
         return load_scenarios(self.scenario)
 
     @property
+    def noise_label(self) -> float | str:
+        """The number, `seasonal`, or the file as it was named."""
+        return counts_of(self.noise).label
+
+    @property
+    def steps(self) -> int:
+        return self.periods or PERIODS
+
+    @property
     def knowledge(self) -> Any:
-        """Without building a corridor's environment, which would solve for its optima."""
+        """Of the one corridor. Its environment is not built, since that would solve for its optima."""
         return (
             self.make().knowledge if self.network else Knowledge.of(self.objective, self.scenario, self.days_per_step)
         )
+
+    def corridors(self, episodes: Iterable[int]) -> list[tuple[Any, list[int]]]:
+        """What the operator knows of each corridor that the episodes meet, and their places among `episodes`."""
+        if self.network:
+            return [(self.knowledge, [place for place, _ in enumerate(episodes)])]
+        scenarios, places = self.scenarios, dict[Knowledge, list[int]]()
+        for place, episode in enumerate(episodes):
+            known = Knowledge.of(self.objective, scenarios[episode % len(scenarios)], self.days_per_step)
+            places.setdefault(known, []).append(place)
+        return list(places.items())
+
+    def pool(self) -> Any:
+        """The scenarios with their optima, which no policy may see."""
+        if self.network:
+            return load_network_pool(self.network, self.scenario, self.objective)
+        return load_pool(self.scenario, self.objective)
 
     def arguments(self) -> dict[str, Any]:
         names = ["scenario", "noise", "days_per_step", "periods"] + ([] if self.network is None else ["network"])
@@ -85,15 +122,13 @@ class Task:
     def described(self) -> dict[str, Any]:
         """As JSON values, with a digest of the content of what files or Python objects gave."""
         described = {"objective": self.objective, "env_id": self.env_id, **self.arguments()}
-        described |= {"scenario": self.scenario_name, "network": None}
+        described |= {"scenario": self.scenario_name, "noise": self.noise_label, "network": None}
+        if digest := counts_of(self.noise).digest:
+            described["noise_digest"] = digest
         if not isinstance(self.scenario, str):
-            described["scenario_digest"] = _digest(re.sub(r" at 0x[0-9a-fA-F]+", "", repr(self.scenario)).encode())
+            described["scenario_digest"] = scenarios_digest(self.scenarios)
         if network := self.network:
             arrays = [value for value in vars(network._roads).values() if isinstance(value, np.ndarray | int)]
             described["network"] = {"name": network.name, "lines": len(network.demand), **network.options}
-            described["network_digest"] = _digest(np.hstack(arrays).astype("<f8").tobytes())
+            described["network_digest"] = digest_of(np.hstack(arrays).astype("<f8").tobytes())
         return described
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]

@@ -1,11 +1,12 @@
 """A comparison's figures. A policy has one colour in all of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from policies.registry import LITERAL, POLICIES
+from training.evaluation.conditions import split_version
 from training.evaluation.rows import Contest, Row
 from training.reports.output import label, new_figure
 
@@ -17,47 +18,82 @@ _OURS = {
     "black-box": "#8c564b",
     "model-based": "#2ca02c",
     "ppo": "#1f5fd4",
+    "clairvoyant": "#b8860b",
+    "blind": "#5b6b8c",
 }
 _SPARE = ("#9467bd", "#e377c2", "#bcbd22", "#006d77", "#7f1d1d", "#f4a6a3", "#003f88")
 _FLOOR = 0.1  # money a day. A log axis stops here, and the scores do not.
 
 
 class Palette:
-    def __init__(self, names: Iterable[str]) -> None:
-        self._others = [name for name in dict.fromkeys(names) if name not in POLICIES]
+    def __init__(self, names: Sequence[str]) -> None:
+        self._others = [name for name in dict.fromkeys(names) if name not in POLICIES and name not in _OURS]
+        self._names = set(names)
 
     def style(self, name: str) -> dict[str, Any]:
         if name in self._others:
             return {"color": _SPARE[self._others.index(name) % len(_SPARE)], "label": label(name)}
-        literal = name in LITERAL
-        colour = _OURS.get(name, "#d62728" if literal else "#ff8c1a")
-        return {"color": colour, "label": name, "linestyle": "--" if literal else "-"}
+        kind, version = split_version(name)
+        colour = _OURS.get(kind, "#d62728" if name in LITERAL else "#e69f00" if "spsa" in name else "#ff7a1a")
+        is_older = any(split_version(other) > (kind, version) for other in self._names if other.startswith(f"{kind}-v"))
+        return {"color": colour, "label": name, "linestyle": "--" if name in LITERAL else ":" if is_older else "-"}
 
 
-def _finish(figure: Any, axes: Any, title: str) -> Any:
+def _finish(figure: Any, panels: Any, title: str) -> Any:
     figure.suptitle(label(title), x=0.01, ha="left")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    lines = {name: line for axes in panels for line, name in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(lines.values(), lines, loc="outside right center", frameon=False)
     return figure
 
 
 def _day_axis(contest: Contest) -> tuple[np.ndarray, str]:
-    unit = "equilibrium" if contest.task.days_per_step == "equilibrium" else "day"
+    unit = "trial" if contest.task.days_per_step == "equilibrium" else "day"
     return contest.scores(contest.finished[0], "day")[0, 0], unit
+
+
+def _regrets(contest: Contest, policy: str, name: str) -> np.ndarray:
+    """Corridors differ in currency and size, so where there are several, it is in the unit of the Field reward."""
+    return contest.scores(policy, name) / (
+        1 if contest.corridors == 1 else contest.units[:, None] if name == "regret" else contest.units
+    )
+
+
+def _unit_and_floor(contest: Contest) -> tuple[str, float]:
+    return ("money a day", _FLOOR) if contest.corridors == 1 else ("as in the Field reward", _FLOOR / 10_000)
+
+
+def _draw_regret(axes: Any, contest: Contest, palette: Palette) -> None:
+    (days, step), (unit, floor) = _day_axis(contest), _unit_and_floor(contest)
+    for policy in contest.finished:
+        style, regrets = palette.style(policy), _regrets(contest, policy, "regret")
+        means = np.array([contest.bootstrap.mean(regrets[..., step]) for step in range(len(days))]).clip(floor)
+        axes.plot(days, means[:, 0], **style)
+        axes.fill_between(days, means[:, 1], means[:, 2], color=style["color"], alpha=0.15, linewidth=0)
+    axes.set(xlabel=step, ylabel=f"mean regret, {unit}", yscale="log")
 
 
 def regret_figure(contest: Contest, palette: Palette) -> Any:
     """Mean regret over the days with its interval, and the performance profile of final regret."""
     figure, (over_days, profile) = new_figure(1, 2, width=5.4, height=3.8)
-    days, unit = _day_axis(contest)
+    unit, floor = _unit_and_floor(contest)
+    _draw_regret(over_days, contest, palette)
     for policy in contest.finished:
-        style, regrets = palette.style(policy), contest.scores(policy, "regret")
-        means = np.array([contest.bootstrap.mean(regrets[..., step]) for step in range(len(days))]).clip(_FLOOR)
-        over_days.plot(days, means[:, 0], **style)
-        over_days.fill_between(days, means[:, 1], means[:, 2], color=style["color"], alpha=0.18, linewidth=0)
-        profile.ecdf(contest.scores(policy, "final_regret").ravel().clip(_FLOOR), **style)
-    over_days.set(xlabel=unit, ylabel="mean regret, money a day", yscale="log")
-    profile.set(xlabel="final regret, money a day", ylabel="share of episodes at or below", xscale="log")
-    return _finish(figure, over_days, contest.title)
+        profile.ecdf(_regrets(contest, policy, "final_regret").ravel().clip(floor), **palette.style(policy))
+    profile.set(xlabel=f"final regret, {unit}", ylabel="share of episodes at or below", xscale="log")
+    return _finish(figure, [over_days], contest.title)
+
+
+def conditions_figure(contests: Sequence[Contest], palette: Palette) -> Any:
+    """One objective's mean regret over the days, under each condition."""
+    columns = min(len(contests), 4)
+    figure, panels = new_figure(-(-len(contests) // columns), columns, width=max(3.2, 7 / columns), height=2.9)
+    for axes, contest in zip(panels, contests, strict=False):
+        _draw_regret(axes, contest, palette)
+        axes.set_title(contest.task.condition)
+        axes.minorticks_off()
+    for axes in panels[len(contests) :]:
+        axes.remove()
+    return _finish(figure, panels[: len(contests)], f"{contests[0].task.objective}: regret over the episode")
 
 
 def episode_figure(contest: Contest, palette: Palette) -> Any:
@@ -73,7 +109,7 @@ def episode_figure(contest: Contest, palette: Palette) -> Any:
             axes.plot(days, values, drawstyle=steps, linewidth=1.2, **palette.style(policy))
         mean = ", mean of the lines" if contest.task.network and name != "regret" else ""
         axes.set(xlabel=unit, ylabel=name + mean, yscale="log" if name == "regret" else "linear")
-    return _finish(figure, panels[0], f"{contest.title}: the first episode")
+    return _finish(figure, panels, f"{contest.title}: the first episode")
 
 
 def robustness_figure(rows: Sequence[Row], palette: Palette) -> Any:
@@ -83,11 +119,14 @@ def robustness_figure(rows: Sequence[Row], palette: Palette) -> Any:
     for axes, factor in zip(panels, factors, strict=True):
         for policy in dict.fromkeys(row["policy"] for row in rows):
             line = [row for row in rows if (row["factor"], row["policy"]) == (factor, policy)]
-            regrets = np.array([row["final_regret"] for row in line], float).clip(_FLOOR)
-            axes.plot(regrets, marker=".", **palette.style(policy))
+            keys, style = ("final_regret", "final_regret_low", "final_regret_high"), palette.style(policy)
+            mean, low, high = np.array([[row[key] for row in line] for key in keys], float).clip(_FLOOR)
+            axes.plot(mean, marker=".", **style)
+            axes.fill_between(range(len(line)), low, high, color=style["color"], alpha=0.15, linewidth=0)
         axes.set_xticks(range(len(line)), [f"{row['level']:.3g}" for row in line], fontsize=8)
         axes.set(xlabel=factor + (", as a multiple" if factor.endswith(("strength", "spread")) else ""), yscale="log")
         axes.xaxis.label.set_fontsize(9)
     panels[0].set_ylabel("mean final regret, money a day")
-    title = f"{rows[0]['objective']}: one factor at a time, {max(row['episodes'] for row in rows)} episodes a point"
-    return _finish(figure, panels[0], title)
+    episodes = max(row["episodes"] for row in rows)
+    title = f"{rows[0]['objective']}: one factor at a time, {episodes} episodes a point, with 95% intervals"
+    return _finish(figure, panels, title)

@@ -24,6 +24,11 @@ def checked_folder(out: str | os.PathLike[str], overwrite: bool, mend: str = "--
     return folder
 
 
+def write_text(path: Path, text: str) -> None:
+    """A file's name may hold bytes that are not UTF-8."""
+    write_atomically(path, text.encode(errors="backslashreplace"))
+
+
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
@@ -64,9 +69,9 @@ def new_figure(rows: int, columns: int, *, width: float = 4.2, height: float = 3
     return figure, axes
 
 
-def png_of(figure: Any) -> bytes:
+def png_of(figure: Any, dpi: int = 110) -> bytes:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
+    figure.savefig(picture, format="png", dpi=dpi)
     return picture.getvalue()
 
 
@@ -76,4 +81,5 @@ def save_figure(figure: Any, path: Path) -> None:
 
 def label(text: str) -> str:
     """A user's text for Matplotlib, which would read dollars as mathematics and hide a leading underscore."""
+    text = text.encode(errors="backslashreplace").decode()
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")

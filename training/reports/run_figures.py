@@ -7,7 +7,7 @@ import numpy as np
 from bimodal_env import Scenario
 from bimodal_env.model.costs import bus_load
 from policies.model_based.belief import Belief
-from training.evaluation.task import Task
+from training.evaluation.task import Task, noise_text
 from training.reports.output import label, new_figure
 
 
@@ -21,7 +21,8 @@ def trajectory_figure(task: Task, policy: str, rows: list[dict[str, Any]]) -> An
         axes.set(ylabel=name, yscale="log" if name == "regret" else "linear")
     for axes in panels[2:]:
         axes.set_xlabel("equilibrium" if task.days_per_step == "equilibrium" else "day")
-    figure.suptitle(label(f"{policy}: {task.objective}, {task.scenario_name}, noise {task.noise:g}"), x=0.01, ha="left")
+    title = f"{policy}: {task.objective}, {task.scenario_name}, noise {noise_text(task.noise_label)}"
+    figure.suptitle(label(title), x=0.01, ha="left")
     return figure
 
 

@@ -1,57 +1,79 @@
 """The summary as cells of text, which the terminal, the Markdown file and the report all show."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from policies.registry import LITERAL
-from training.evaluation.rows import REFERENCE, Row
+from training.evaluation.rows import BASELINE, Row, title_of
 
-HEADINGS = (
-    *("policy", "given", "final regret", "95% interval", "IQM", "worst tenth", "relative", "P(better)"),
-    *("mean regret", "settled", "days"),
-)
+EXCESS = "Excess: 0 is as good as knowing g and f, and 1 is no better than never looking at ridership."
 LEGEND = (
-    "Regrets are in money a day: lower is better. Given: what the policy had beyond the operator's knowledge. "
-    f"Relative: mean final regret over {REFERENCE}'s. P(better): the chance of a lower final regret on the same "
-    "episode than the row marked 'base'. Days: the median days to settle."
+    f"Lower is better. {EXCESS} Regrets are in money a day. Given: what the policy had beyond the operator's "
+    "knowledge. P(better): the chance of a lower final regret on the same episode than the row marked 'base'. "
+    "Days, or trials: the median until settled."
 )
+_DETAILS = ("IQM", "worst tenth", "relative")
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
-    cells: list[list[str]]  # a row that has no result holds only its first three cells
+    headings: Sequence[str]
+    cells: list[list[str]]
     notes: list[str]
+    left: int = 1  # the columns of text. The rest are numbers
+
+    def brief(self) -> "TextTable":
+        """For a terminal."""
+        kept = [heading not in _DETAILS for heading in self.headings]
+        headings, *cells = (list(itertools.compress(line, kept)) for line in (self.headings, *self.cells))
+        return self._replace(headings=headings, cells=cells)
 
 
 def money(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.1f}" if abs(value) >= 0.995 else f"{value:.2g}"
 
 
-def tables_of(rows: Sequence[Row]) -> Iterator[Table]:
-    for (objective, scenario, network, noise), group in itertools.groupby(rows, _task_of):
+def ratio(value: float | None) -> str:
+    if value is None:
+        return "?"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.1f}" if abs(value) >= 9.995 else f"{value:z.2f}"
+
+
+def excess_interval(row: Row) -> str:
+    has_one = row["excess"] is not None and row["episodes"] > 1
+    return f"{ratio(row['excess_low'])} to {ratio(row['excess_high'])}" if has_one else ""
+
+
+def tables_of(rows: Sequence[Row]) -> Iterator[TextTable]:
+    for _, group in itertools.groupby(rows, lambda row: (title_of(row), row["network"], row["noise"])):
         members = list(group)
-        finished = [row["policy"] for row in members if row["final_regret"] is not None]
-        base = REFERENCE if REFERENCE in finished else next(iter(finished), "")
-        where = f"{scenario} on {network}" if network else scenario
-        notes = [f"{row['policy']} failed: {row['error']}" for row in members if row["failed"]]
-        notes += [
-            f"{row['policy']} by training seed: " + ", ".join(f"{seed}: {money(value)}" for seed, value in pairs)
-            for row in members
-            if len(row["training_seeds"]) > 1
-            for pairs in [zip(row["training_seeds"], row["final_regret_by_seed"], strict=True)]
-        ]
-        notes += [
-            f"{name} waits for the counts to settle, and noisy counts never do."
-            for name in finished
-            if noise and name in LITERAL
-        ]
-        title = f"{objective}, {where}, noise {noise:g}, {members[0]['episodes']} episodes"
-        yield Table(title, [_cells(row, base) for row in members], notes)
+        finished = [row for row in members if row["final_regret"] is not None]
+        names = [row["policy"] for row in finished]
+        base = BASELINE if BASELINE in names else next(iter(names), "")
+        in_trials = any("median_trials_to_settle" in row for row in members)
+        headings = ["policy", "given", "excess", "95% interval", "mean regret", "final regret", "95% interval"]
+        headings += [*_DETAILS, "P(better)", "settled", "trials" if in_trials else "days"]
+        cells = [(_cells(row, base) + [""] * len(headings))[: len(headings)] for row in members]
+        title = f"{title_of(members[0])}, {members[0]['episodes']} episodes"
+        yield TextTable(title, headings, cells, list(_notes(members, finished)), left=2)
 
 
-def _task_of(row: Row) -> tuple[str, str, str | None, float]:
-    return row["objective"], row["scenario"], row["network"], row["noise"]
+def _notes(members: Sequence[Row], finished: Sequence[Row]) -> Iterator[str]:
+    yield from (f"{row['policy']} failed: {row['error']}" for row in members if row["failed"])
+    for row in finished:
+        if len(seeds := row["training_seeds"]) > 1:
+            name, text = ("excess", ratio) if row["excess"] is not None else ("final_regret", money)
+            scores = ", ".join(
+                f"{seed}: {text(value)}" for seed, value in zip(seeds, row[f"{name}_by_seed"], strict=True)
+            )
+            yield f"{row['policy']}, {name.replace('_', ' ')} by training seed: {scores}"
+        if row["noise"] and row["policy"] in LITERAL:
+            yield f"{row['policy']} waits for the counts to settle, and noisy counts never do."
+    if finished and all(row["excess"] is None for row in finished):
+        yield "There is no excess where blind does as well as clairvoyant, as on a single scenario."
+    if (corridors := members[0]["corridors"]) > 1:
+        yield f"These are {corridors} corridors. Excess weighs each in its own units, and the regrets add their money."
 
 
 def _cells(row: Row, base: str) -> list[str]:
@@ -61,27 +83,32 @@ def _cells(row: Row, base: str) -> list[str]:
     return [
         row["policy"],
         row["given"],
+        "" if row["excess"] is None else ratio(row["excess"]),
+        excess_interval(row),
+        money(row["mean_regret"]),
         money(row["final_regret"]),
         f"{money(row['final_regret_low'])} to {money(row['final_regret_high'])}" if row["episodes"] > 1 else "",
         money(row["final_regret_iqm"]),
         money(row["final_regret_worst"]),
         "" if relative is None else f"{relative:,.1f}" if relative >= 10 else f"{relative:#.2g}",
         "base" if row["policy"] == base else f"{row['improves_on'][base]['probability']:.2f}",
-        money(row["mean_regret"]),
         f"{row['settled']:.0%}",
         "never" if days is None else f"{days:,.0f}",
     ]
 
 
-def markdown(rows: Sequence[Row]) -> str:
+def markdown(tables: Iterable[TextTable], legend: str) -> str:
     def inert(text: str) -> str:
         return "".join(f"\\{letter}" if letter in "\\|<>*_[]`&" else letter for letter in " ".join(text.split()))
 
-    lines = [LEGEND]
-    for table in tables_of(rows):
-        lines += ["", f"### {inert(table.title)}", ""]
-        body = [[inert(cell) for cell in cells] + [""] * (len(HEADINGS) - len(cells)) for cells in table.cells]
-        ruler = ["---"] * 2 + ["--:"] * (len(HEADINGS) - 2)
-        lines += [f"| {' | '.join(cells)} |" for cells in (HEADINGS, ruler, *body)]
-        lines += [line for note in table.notes for line in ("", inert(note))]
-    return "\n".join(lines) + "\n"
+    lines = []
+    for table in tables:
+        ruler = ["---"] * table.left + ["--:"] * (len(table.headings) - table.left)
+        body = [[inert(cell) for cell in cells] for cells in table.cells]
+        lines += [
+            f"### {inert(table.title)}",
+            "",
+            *(f"| {' | '.join(row)} |" for row in (table.headings, ruler, *body)),
+        ]
+        lines += [*(line for note in table.notes for line in ("", inert(note))), ""]
+    return "\n".join([*lines, legend]) + "\n"

@@ -1,7 +1,6 @@
-"""A sweep's cells. Each takes all that it needs with it, returns bytes, and is stored under a digest of its inputs."""
+"""A sweep's cells. Each is stored under a digest of its inputs, and only where those are known in full."""
 
 import functools
-import hashlib
 import io
 import json
 import tempfile
@@ -15,35 +14,54 @@ import numpy as np
 
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import write_atomically
-from policies.learned.agent import AGENT_FILE, SHIPPED
-from training.commands.train import RUN_FILE, train_task
-from training.evaluation.episodes import Episodes
-from training.evaluation.jobs import Job, evaluate_here
+from policies.learned.agent import AGENT_FILE, SHIPPED, read_metadata
+from training.commands.train import read_run, train_task
+from training.evaluation.attempts import Work
+from training.evaluation.conditions import split_version
+from training.evaluation.digests import digest_of
+from training.evaluation.jobs import Job, Result
+from training.evaluation.scores import Episodes
 from training.evaluation.task import Task
 from training.learning.settings import Settings
 from training.reports.versions import versions
 
 FORMAT = 1
+_DAMAGED = (OSError, ValueError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
 def _key(inputs: dict[str, Any]) -> str:
-    stamped = {"format": FORMAT, "version": versions().get("bimodal-env"), **inputs}
-    return hashlib.sha256(json.dumps(stamped, sort_keys=True).encode()).hexdigest()[:16]
+    stamped = {"format": FORMAT, "version": _version(), **inputs}
+    return digest_of(json.dumps(stamped, sort_keys=True).encode())
+
+
+@functools.cache
+def _version() -> str | None:
+    return versions().get("bimodal-env")
 
 
 @functools.cache
 def _shipped_digest(policy: str) -> str:
-    """Of the data files that a built-in policy reads."""
-    files = sorted(SHIPPED.glob({"ppo": "*.npz", "model-based": "prior.json"}.get(policy, "tuned.json")))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    """Of the data files that a built-in policy may read: all but those that plainly belong to another kind."""
+    kind = split_version(policy)[0]
+    others = {"ppo": ("prior", "tuned"), "model-based": ("ppo", "tuned")}.get(kind, ("ppo", "prior"))
+    files = [file for file in sorted(SHIPPED.iterdir()) if file.is_file() and not file.name.startswith(others)]
+    return digest_of(b"".join(file.read_bytes() for file in files))
 
 
 @dataclass(frozen=True)
-class TrainingCell:
+class TrainingCell(Work):
     task: Task
     algo: str
     settings: Settings
     seed: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.algo} (trained)"
+
+    @property
+    def needs_a_process(self) -> bool:
+        return True
 
     def path(self, out: Path) -> Path:
         key = _key({**self.task.described(), "algo": self.algo, "seed": self.seed, "settings": self.settings.flat()})
@@ -62,38 +80,48 @@ class TrainingCell:
             write_atomically(self.path(out) / name, files[name])
 
     def load(self, out: Path) -> bytes | None:
-        agent = self.path(out) / AGENT_FILE
-        return agent.read_bytes() if zipfile.is_zipfile(agent) and agent.with_name(RUN_FILE).exists() else None
+        """None for an agent that is missing or damaged, which is then trained again."""
+        try:
+            data = (file := self.path(out) / AGENT_FILE).read_bytes()
+            read_metadata(data, file)
+            read_run(file.parent)
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                return None if archive.testzip() else data
+        except (BimodalError, *_DAMAGED):
+            return None
 
 
-@dataclass(frozen=True)
-class EvaluationCell:
-    job: Job
+def _cell_path(job: Job, out: Path) -> Path | None:
+    """A user's code has none, since there is no knowing what it reads."""
+    if isinstance(source := job.entrant.source, bytes):
+        policy = {"policy": digest_of(source)}
+    elif isinstance(source, str):
+        policy = {"policy": str(source), "data": _shipped_digest(source)}
+    else:
+        return None
+    key = _key({**job.task.described(), **policy, "episodes": job.episodes, "seed": job.seed})
+    return out / "cells" / f"{job.task.objective}-{key}.npz"
 
-    def path(self, out: Path) -> Path:
-        job, source = self.job, self.job.entrant.source
-        policy = {"policy": job.entrant.digest(), "data": _shipped_digest(source) if isinstance(source, str) else None}
-        key = _key({**job.task.described(), **policy, "episodes": job.episodes, "seed": job.seed})
-        return out / "cells" / f"{job.task.objective}-{key}.npz"
 
-    def compute(self) -> bytes:
-        result, data = evaluate_here(self.job), io.BytesIO()
-        if result.episodes is None:
-            raise BimodalError(result.error)
-        np.savez_compressed(data, format=FORMAT, **vars(result.episodes))
-        return data.getvalue()
+def store_result(out: Path, result: Result) -> None:
+    if result.episodes and (path := _cell_path(result.job, out)):
+        arrays: dict[str, Any] = {"format": FORMAT, "notes": np.array(result.notes, str), **result.episodes.arrays}
+        np.savez_compressed(data := io.BytesIO(), **arrays)
+        write_atomically(path, data.getvalue())
 
-    def store(self, out: Path, data: bytes) -> None:
-        write_atomically(self.path(out), data)
 
-    def load(self, out: Path) -> Episodes | None:
-        return read_cell(self.path(out))
+def load_result(out: Path, job: Job) -> Result | None:
+    if (path := _cell_path(job, out)) and (episodes := read_cell(path)):
+        with np.load(path, allow_pickle=False) as arrays:
+            return Result(job, episodes, notes=tuple(map(str, arrays.get("notes", ()))))
+    return None
 
 
 def read_cell(path: Path) -> Episodes | None:
     """None for a cell that is missing or damaged, which is then computed again."""
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return Episodes(**{name: arrays[name] for name in arrays if name != "format"})
-    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        return Episodes(**{name: array for name, array in arrays.items() if name not in ("format", "notes")})
+    except _DAMAGED:
         return None

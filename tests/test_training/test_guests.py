@@ -1,0 +1,160 @@
+"""A score belongs to the policy named, and one bad row costs one row."""
+
+import importlib
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from bimodal_env.corridor.pool import load_pool
+from support import COMMAND
+from training import compare, load_results
+
+GOES_TO = """
+from policies.baselines.simple import Fixed
+import params
+
+def P(knowledge):
+    import lazy
+    return Fixed(knowledge, params.FARE + lazy.EXTRA, 200)
+"""
+UNRULY = """
+import os, pathlib, subprocess, sys, time
+from policies import make_policy
+
+def dies(knowledge):
+    os._exit(0)
+
+def exits(knowledge):
+    sys.exit(0)
+
+def chatters(knowledge):
+    subprocess.run(["echo", "chatter"])
+    return make_policy("hold", knowledge)
+
+def hangs(knowledge):
+    pathlib.Path("pid.tmp").write_text(str(os.getpid()))
+    os.rename("pid.tmp", "pid")
+    time.sleep(300)
+"""
+SMALL = ("--objective", "time", "--scenario", "paper", "--json")
+
+
+def test_each_policy_gets_its_own_neighbours(tmp_path, monkeypatch):
+    for folder, fare, extra in (("v1", 10, 10), ("v2", -5, -0.05), (".", 40, 0)):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        for name, text in {"policy": GOES_TO, "params": f"FARE = {fare}", "lazy": f"EXTRA = {extra}"}.items():
+            (tmp_path / folder / f"{name}.py").write_text(text)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    rows = compare("time", "paper", "v1/policy.py:P,v2/policy.py:P,v1.policy:P,v2.policy:P", episodes=2)
+    first, second, *dotted = [row["final_regret"] for row in rows]
+    assert second < 1 < 1e4 < first
+    assert dotted == [first, second]
+
+
+def test_workers_play_the_module_as_it_is_in_memory(tmp_path, monkeypatch):
+    (tmp_path / "edited.py").write_text(
+        GOES_TO.replace("import params", "FARE = 20")
+        .replace("import lazy", "")
+        .replace("params.FARE + lazy.EXTRA", "FARE")
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("edited")
+    monkeypatch.setitem(sys.modules, "edited", module)
+    module.FARE = -5.05
+    assert compare("time", "paper", [module.P], episodes=2, workers=2)[0]["final_regret"] < 1
+
+
+def test_torch_is_seeded_and_left_as_it_was():
+    import torch
+
+    class Noisy:
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            return torch.randn(len(observation), 1).numpy(), None
+
+    before = torch.get_rng_state()
+    assert len({compare("time", "paper", [lambda _: Noisy()], episodes=2)[0]["mean_regret"] for _ in range(2)}) == 1
+    assert torch.equal(before, torch.get_rng_state())
+
+
+def test_a_policy_can_neither_end_a_command_nor_spoil_its_output(tmp_path):
+    (tmp_path / "own.py").write_text(UNRULY)
+    (tmp_path / "low.toml").write_text("bounds.time.fare = [0, 50]")
+    arguments = "compare --objective time --scenario low.toml --policies own:dies,own:exits,own:chatters,hold --json"
+    done = subprocess.run([COMMAND, *arguments.split(), "--workers=1"], cwd=tmp_path, capture_output=True, text=True)
+    dies, exits, chatters, hold = json.loads(done.stdout)
+    assert ("died" in dies["error"], exits["error"]) == (True, "SystemExit: 0")
+    assert chatters["mean_regret"] == hold["mean_regret"]
+    assert (done.returncode, done.stderr.count("Note: "), done.stderr.count("bounds.time.fare")) == (0, 1, 1)
+
+
+def test_run_says_that_a_policy_exited(bimodal):
+    Path("own.py").write_text(UNRULY)
+    result = bimodal("run", "own:exits", *SMALL)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "own:exits failed: SystemExit" in result.stderr
+
+
+def test_a_slow_policy_is_named_and_ctrl_c_keeps_the_finished_rows(bimodal, monkeypatch):
+    def interrupt_once_named(text):
+        print(text, file=sys.stderr)
+        if "has been on one batch" in text:
+            signal.raise_signal(signal.SIGINT)
+
+    Path("own.py").write_text(UNRULY)
+    monkeypatch.setattr("training.evaluation.executor.SLOW_SECONDS", 0)
+    monkeypatch.setattr("training.cli.printing.note", interrupt_once_named)
+    result = bimodal("compare", *SMALL, "--policies", "own:hangs,hold", "--workers", 1, "--out", "out")
+    hangs, hold = rows = json.loads(result.stdout)
+    assert (result.returncode, hangs["error"], hold["failed"]) == (130, "Stopped while it was running.", False)
+    assert "The policy own:hangs has been" in result.stderr
+    assert load_results("out")["rows"] == rows
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_no_worker_outlives_a_killed_sweep(tmp_path):
+    import psutil
+
+    (tmp_path / "own.py").write_text(UNRULY)
+    (tmp_path / "grid.toml").write_text('objectives = "time"\nscenarios = "paper"\npolicies = "own:hangs"')
+    with subprocess.Popen(
+        [COMMAND, "sweep", "grid.toml", "--workers=1"], cwd=tmp_path, stderr=subprocess.DEVNULL
+    ) as sweep:
+        while not (tmp_path / "pid").exists():
+            assert sweep.poll() is None
+            time.sleep(0.1)
+        worker = psutil.Process(int((tmp_path / "pid").read_text()))
+        sweep.kill()
+    for _ in range(300):
+        try:
+            if worker.status() == psutil.STATUS_ZOMBIE:
+                return
+        except psutil.NoSuchProcess:
+            return
+        time.sleep(0.1)
+    worker.kill()
+    pytest.fail("The worker is still running.")
+
+
+def test_a_legacy_code_page_does_not_crash_the_table(bimodal, monkeypatch):
+    Path("Łask.toml").write_text("demand = 20000")
+    monkeypatch.setattr(sys, "stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    result = bimodal("compare", "--objective", "time", "--scenario", "Łask.toml", "--policies", "hold", "--workers", 1)
+    assert (result.returncode, rb"\u0141ask.toml" in pipe.buffer.getvalue()) == (0, True)
+
+
+@pytest.mark.parametrize("command", ["optimum", "run hold", "compare --policies hold --episodes 2 --workers 1"])
+def test_a_bound_is_noted_once_but_not_for_a_named_set(bimodal, command):
+    Path("low.toml").write_text("bounds.time.fare = [0, 50]")
+    errors = bimodal(*command.split(), "--objective", "time", "--scenario", "low.toml").stderr
+    assert (errors.count("Note: "), errors.count("bounds.time.fare")) == (1, 1)
+    if command != "optimum":
+        pinned = next(index for index, fare in enumerate(load_pool("wild", "time").optima.fare) if fare == -30)
+        assert "Note" not in bimodal(*command.split(), "--objective=time", "--scenario=wild", "--seed", pinned).stderr

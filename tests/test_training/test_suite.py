@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from policies.registry import POLICIES
+from training import compare, run, sweep
+from training.commands.suite import suite
+from training.evaluation.conditions import CONDITIONS, newest_names, tasks_under
+from training.evaluation.entrants import entrants_of
+from training.evaluation.episodes import episode_seed, play
+from training.reports.scorecard import cards_of
+
+
+def test_the_suite_gives_compares_rows_and_resumes(bimodal):
+    command = ("suite", "--objective", "time", "--policies", "testo,feedback,ppo", "--episodes", 3, "--workers", 1)
+    rows = json.loads(bimodal(*command, "--out", "out", "--json").stdout)
+    by_place = {(row.pop("condition"), row["policy"]): row for row in rows}
+    assert [name for name, policy in by_place if policy == "feedback"] == list(CONDITIONS)
+    assert [name for name in CONDITIONS if (name, "ppo") not in by_place] == ["exact", "field"]
+    assert by_place["seasons", "ppo"] == compare("time", "test", "testo,feedback,ppo", noise="seasonal", episodes=3)[2]
+    page, summary = (Path("out", name).read_text() for name in ("report.html", "summary.md"))
+    assert page.index("Scorecard") < page.index("Worse than blind") < page.index("Details")
+    assert summary.startswith("### time: excess")
+    assert Path("out/scorecard.png").stat().st_size
+
+    cells = {path: path.stat().st_mtime_ns for path in Path("out/cells").iterdir()}
+    again = bimodal(*command, "--conditions", "field,Exact,wild", "--out", "out")
+    assert again.stdout.split("\n")[2].split() == ["policy", "exact", "wild", "field"]
+    assert cells == {path: path.stat().st_mtime_ns for path in Path("out/cells").iterdir()}
+
+
+def test_a_sweep_file_can_be_a_suite(tmp_path):
+    (tmp_path / "s.toml").write_text('objectives = "time"\nconditions = "drift"\npolicies = "hold"\nepisodes = 2')
+    assert sweep(tmp_path / "s.toml", tmp_path / "out", workers=1) == suite(
+        "time", ["hold"], conditions="drift", episodes=2
+    )
+
+
+def test_under_exact_a_procedure_goes_on_until_it_stops_whatever_its_batch():
+    (task,), (entrant,) = tasks_under("exact", ["profit"]), entrants_of("tepm")
+    both, alone = (play(entrant.builder(0), task, episodes, 0, until_stopped=True) for episodes in ([1, 0], [0]))
+    assert (both.days_to_settle[1], both.final_regret[1]) == (alone.days_to_settle[0], alone.final_regret[0])
+    ended = run("tepm", "profit", "test", days_per_step="equilibrium", seed=episode_seed(0, 0))
+    assert 36 < alone.days_to_settle[0] < ended["steps"]
+    assert alone.final_regret[0] == pytest.approx(ended["regret"], abs=1e-3)
+    assert np.shape(alone.regret) == (1, 37)
+
+
+def test_the_default_is_the_newest_version_of_each(monkeypatch):
+    for name in ("hold-v2", "hold-v10", "testo-v2"):
+        monkeypatch.setitem(POLICIES, name, POLICIES["hold"])
+    names = newest_names("time", False)
+    assert [name for name in names if name.startswith("hold")] == ["hold-v10"]
+    assert {"testo", "testo-v2"} <= set(names)
+
+
+def test_the_sentences_follow_from_the_numbers():
+    def row(policy, condition, excess, trials=None):
+        scores = {"excess": excess, "excess_low": excess - 0.1, "excess_high": excess + 0.1, "final_regret": 1.0}
+        where = {"objective": "time", "policy": policy, "condition": condition, "episodes": 9, "failed": False}
+        return where | scores | {"median_trials_to_settle": trials, "settled": 1.0 if trials else 0.25}
+
+    table = {"a": (0.2, 0.4, 1.5), "b": (0.9, 0.5, 0.7), "testo": (5, 6, 7), "clairvoyant": (0, 0, 0)}
+    rows = [row(name, *pair) for name in table for pair in zip(("familiar", "wild", "field"), table[name], strict=True)]
+    rows += [row("a", "exact", 0, 4), row("b", "exact", 0), row("testo", "exact", 3, 10)]
+    assert cards_of(rows)[0].sentences() == [
+        "a leads on familiar and wild, at a mean of 0.30; b leads on field, at 0.70. "
+        "On wild, another's interval overlaps the leader's.",
+        "Worse than blind: a on field; testo everywhere.",
+        "With exact counts, a is the quickest, and settles in 100% of episodes, after a median of 4 trials; "
+        "testo settles in 100% of episodes, after a median of 10 trials.",
+    ]

@@ -1,0 +1,42 @@
+"""`bimodal suite`."""
+
+import functools
+from typing import Annotated
+
+from typer import Option
+
+from training.cli import options as o
+from training.cli import printing
+
+_POLICIES = f"Apart by commas. {o.POLICY} By default the paper's procedures, and the newest version of each other."
+_CONDITIONS = "Apart by commas: exact, familiar, shifted, drift, wild, seasons, field. By default all."
+
+
+def suite(
+    policies: Annotated[str | None, Option(help=_POLICIES)] = None,
+    objective: o.Objectives = None,
+    conditions: Annotated[str | None, Option(help=_CONDITIONS)] = None,
+    episodes: Annotated[int, Option(help="For each condition. Its set has 512 scenarios.")] = 64,
+    seed: o.Seed = 0,
+    scheduler: o.Scheduler = None,
+    workers: o.Workers = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Score policies under seven conditions, in one scorecard. A rerun skips what --out already holds."""
+    from training.commands.suite import suite as play
+
+    work = functools.partial(
+        play,
+        objective,
+        policies,
+        conditions=conditions,
+        episodes=episodes,
+        seed=seed,
+        out=out,
+        overwrite=overwrite,
+        scheduler=scheduler,
+        workers=workers,
+    )
+    printing.show_rows(work, json, out)

@@ -1,0 +1,46 @@
+"""`bimodal suite`: policies under the seven conditions."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+from bimodal_env.errors import whole_number
+from bimodal_env.model.objectives import OBJECTIVES
+from training.evaluation.conditions import newest_names, tasks_under
+from training.evaluation.entrants import PolicySource
+from training.evaluation.executor import Executor
+from training.evaluation.jobs import MAX_EPISODES, evaluate
+from training.evaluation.lineup import gather, match_up, with_references
+from training.evaluation.rows import Row
+from training.evaluation.task import MAX_SEED
+from training.reports.progress import Progress, silent
+from training.reports.report import conclude
+from training.sweeps.folder import CellFolder
+
+
+def suite(
+    objective: str | None = None,
+    policies: Sequence[PolicySource] | Mapping[str, PolicySource] | None = None,
+    *,
+    conditions: str | Sequence[str] | None = None,
+    episodes: int = 64,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+    workers: int | None = 1,
+    progress: Progress = silent,
+) -> list[Row]:
+    """`compare`'s rows, each with its `condition`. With `out`, also the scorecard and the report.
+
+    By default it takes every objective and condition, the paper's procedures, and the newest version of each other
+    policy. A rerun skips the cells that `out` already holds. `scheduler` is a Dask scheduler's address.
+    """
+    seed, episodes = whole_number("seed", seed, 0, MAX_SEED), whole_number("episodes", episodes, 1, MAX_EPISODES)
+    folder = None if out is None else CellFolder(out, "bimodal suite", overwrite)
+    tasks = tasks_under(conditions, OBJECTIVES if objective is None else [objective])
+    jobs = with_references(match_up(tasks, gather(policies), episodes, seed, newest_names))
+    with Executor(workers, scheduler) as executor:
+        if folder:
+            folder.claim()
+        results = (folder.evaluate if folder else evaluate)(jobs, executor, progress)
+    return conclude(results, folder.path if folder else None, {"seed": seed, "episodes": episodes}, progress)

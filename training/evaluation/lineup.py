@@ -1,0 +1,72 @@
+"""Who plays what: the policies that were asked for, each on the tasks that it fits, and the references beside them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bimodal_env.errors import BimodalError, note
+from policies.registry import names_for
+from training.evaluation.entrants import Entrant, entrants_of
+from training.evaluation.jobs import Job, episode_count
+from training.evaluation.references import Reference
+from training.evaluation.task import Task
+
+
+def gather(policies: Any, folder: Path = Path()) -> list[Entrant] | None:
+    if policies is None:
+        return None
+    if isinstance(policies, str):
+        policies = [name for name in policies.split(",") if name.strip()]
+    if not isinstance(policies, Iterable) or callable(policies):
+        policies = [policies]
+    named = policies.items() if isinstance(policies, Mapping) else [(None, source) for source in policies]
+    sources, groups = dict[str, Any](), dict[str, list[Entrant]]()
+    for name, source in named:
+        entrants = entrants_of(source, name, folder)
+        name = entrants[0].name
+        if groups.setdefault(name, entrants) != entrants and sources[name] != source:
+            raise BimodalError(f"Two policies are called {name}. Pass a dict that gives each its own name.")
+        sources[name] = source
+    if not groups:
+        raise BimodalError("No policy is named. Name some, or leave the option out for all that fit.")
+    return [entrant for entrants in groups.values() for entrant in entrants]
+
+
+def match_up(
+    tasks: Sequence[Task],
+    entrants: Sequence[Entrant] | None,
+    episodes: int | None,
+    seed: int,
+    defaults: Callable[[str, bool], list[str]] = names_for,
+) -> list[Job]:
+    """Each entrant on each task that it fits. One that was asked for must fit at least one."""
+    jobs, misfits = [], list[tuple[Entrant, Task, BimodalError]]()
+    for task in tasks:
+        count = episode_count(episodes, task)
+        corridors = task.corridors(range(min(count, len(task.scenarios))))
+        built_in = [entrants_of(name)[0] for name in defaults(task.objective, task.network is not None)]
+        for entrant in built_in if entrants is None else entrants:
+            try:
+                for knowledge, _ in corridors:
+                    entrant.check_fits(task, knowledge)
+                jobs.append(Job(task, entrant, count, seed))
+            except BimodalError as error:
+                misfits.append((entrant, task, error))
+    served = {(id(job.entrant), objective) for job in jobs for objective in (None, job.task.objective)}
+    for entrant, task, cause in misfits:
+        if entrants is not None and (id(entrant), None) not in served:
+            raise cause if entrant.name in str(cause) else BimodalError(f"{entrant.name} does not fit. {cause}")
+        if task.condition is None and (entrants is None or (id(entrant), task.objective) in served):
+            note(f"{entrant.name} is left out on {task.scenario_name}. {cause}")
+    return jobs
+
+
+def with_references(jobs: Sequence[Job]) -> list[Job]:
+    """Every row's `excess` needs them. Those that were not asked for get no row."""
+    asked = {(id(job.task), job.entrant.source) for job in jobs if isinstance(job.entrant.source, Reference)}
+    return [
+        Job(job.task, Entrant.of_reference(reference), job.episodes, job.seed, has_row=False)
+        for job in {id(job.task): job for job in jobs}.values()
+        for reference in Reference
+        if (id(job.task), reference) not in asked
+    ] + list(jobs)

@@ -1,0 +1,77 @@
+"""Played episodes, and the scores of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bimodal_env.model.objectives import OBJECTIVES, as_gain
+
+FINAL_STEPS = 6
+SETTLED = 0.01  # of the optimum's size
+
+
+def optimum_of(info: dict[str, Any], objective: str) -> Any:
+    return info["objective"] + as_gain(OBJECTIVES.index(objective), info["regret"])
+
+
+def settled_since(before: Any, posted_on: Any, regret: Any, optimum: Any) -> Any:
+    """Days to settle, a step further on: when the first setting was posted from which on regret has stayed small.
+
+    It is infinite while regret is large, and before the first step.
+    """
+    return np.where(regret > SETTLED * abs(optimum), np.inf, np.minimum(before, posted_on))
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Each array is indexed by episode, then by step, where step 0 is the start. A network's lines are averaged.
+
+    Of episodes that went on until their procedure stopped, the steps are the first 36, and the last two fields, with
+    one number an episode, say how they ended.
+    """
+
+    day: np.ndarray
+    ridership: np.ndarray
+    fare: np.ndarray
+    frequency: np.ndarray
+    regret: np.ndarray
+    optimum: np.ndarray
+    realized: np.ndarray
+    regret_at_end: np.ndarray | None = None
+    settled_at_end: np.ndarray | None = None
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: array for name, array in vars(self).items() if array is not None}
+
+    @classmethod
+    def join(cls, parts: Sequence[Self], numbers: Sequence[int]) -> Self:
+        """In the order of `numbers`, which has one for each of the parts' episodes."""
+        order = np.argsort(numbers)
+        return cls(**{name: np.concatenate([part.arrays[name] for part in parts])[order] for name in parts[0].arrays})
+
+    @property
+    def final_regret(self) -> np.ndarray:
+        if self.regret_at_end is not None:
+            return self.regret_at_end
+        return self.regret[:, 1:][:, -FINAL_STEPS:].mean(axis=1)
+
+    @property
+    def mean_regret(self) -> np.ndarray:
+        return self.regret[:, 1:].mean(axis=1)
+
+    @property
+    def booked(self) -> np.ndarray:
+        return self.realized[:, 1:].mean(axis=1)
+
+    @property
+    def days_to_settle(self) -> np.ndarray:
+        """Infinite for never. In equilibrium steps each trial counts as a day."""
+        if self.settled_at_end is not None:
+            return self.settled_at_end
+        since = np.full(len(self.day), np.inf)
+        for step in range(1, self.day.shape[1]):
+            since = settled_since(since, self.day[:, step - 1], self.regret[:, step], self.optimum[:, step])
+        return since

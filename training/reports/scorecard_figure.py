@@ -1,0 +1,82 @@
+"""The scorecard in colour: blue beats `blind`, and red loses to it."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from policies.registry import POLICIES
+from training.evaluation.conditions import EXACT
+from training.evaluation.rows import Row
+from training.reports.output import label, new_figure
+from training.reports.scorecard import Card, headline
+
+# Excess, and its colour. Beyond 1 the steps are factors, since a lost policy scores in the tens.
+_STOPS = {
+    0: (33, 102, 172),
+    0.5: (146, 197, 222),
+    1: (247, 247, 247),
+    2: (250, 200, 175),
+    8: (214, 96, 77),
+    32: (160, 24, 43),
+}
+_NO_EXCESS = (228, 230, 233)
+_LONGEST_NAME = 32
+
+
+def colours(row: Row) -> tuple[str, str]:
+    """Of a cell's background and its text."""
+    if row["condition"] == EXACT or row["excess"] is None:
+        rgb: Any = _NO_EXCESS
+    else:
+        place, stops = np.log1p(max(row["excess"], 0)), np.log1p(list(_STOPS))
+        rgb = [round(np.interp(place, stops, channel)) for channel in zip(*_STOPS.values(), strict=True)]
+    return "#{:02x}{:02x}{:02x}".format(*rgb), "#ffffff" if np.dot(rgb, (0.3, 0.59, 0.11)) < 135 else "#1c2128"
+
+
+def _line_of(policy: str) -> str:
+    """The paper's three procedures serve an objective each, and so share a line."""
+    if policy in POLICIES and (match := re.fullmatch(r"(?:testo|tepm|tesco)(?:-(.+))?", policy)):
+        return f"the same, {match[1]}" if match[1] else "testo, tepm, tesco"
+    return policy
+
+
+def scorecard_figure(cards: Sequence[Card]) -> Any:
+    lines = list(dict.fromkeys(_line_of(policy) for card in cards for policy in card.rows))
+    columns = [len(card.conditions) for card in cards]
+    width, height = max(1.8 + 0.47 * sum(columns), 6.5), 1.55 + 0.33 * len(lines)
+    figure, panels = new_figure(1, len(cards), width=width / len(cards), height=height, width_ratios=columns)
+    for axes, card in zip(panels, cards, strict=True):
+        for policy, rows in card.rows.items():
+            for name, row in rows.items():
+                x, y, (fill, ink), text = (
+                    card.conditions.index(name),
+                    lines.index(_line_of(policy)),
+                    colours(row),
+                    headline(row),
+                )
+                axes.fill_between([x - 0.48, x + 0.48], y - 0.47, y + 0.47, color=fill, linewidth=0)
+                axes.text(x, y, text, color=ink, ha="center", va="center", size=10.5 if len(text) < 5 else 9)
+        axes.set(xlim=(-0.5, len(card.conditions) - 0.5), ylim=(len(lines) - 0.5, -0.5), yticks=[])
+        axes.set_title(card.objective, weight="bold")
+        axes.set_xticks(range(len(card.conditions)), card.conditions, rotation=40, ha="right", rotation_mode="anchor")
+        axes.tick_params(length=0, labelsize=11)
+        axes.spines[:].set_visible(False)
+        axes.grid(False)
+    panels[0].set_yticks(range(len(lines)), [label(_shown(line, lines, cards)) for line in lines])
+    caption = (
+        f"Excess over {cards[0].episodes} episodes: 0 is as good as knowing g and f, 1 as never looking at ridership."
+    )
+    if any(EXACT in card.conditions for card in cards):
+        caption += (" " if width > 11 else "\n") + "Grey: median trials until settled."
+    figure.supxlabel(caption, size=10.5 if width > 11 else 9, color="#444c56")
+    return figure
+
+
+def _shown(line: str, lines: Sequence[str], cards: Sequence[Card]) -> str:
+    """A line that only one policy is on has its name, and "the same" must follow what it refers to."""
+    names = list(dict.fromkeys(policy for card in cards for policy in card.rows if _line_of(policy) == line))
+    follows = "testo, tepm, tesco" in lines[: lines.index(line)][-1:]
+    text = line if len(names) == 3 and (follows or not line.startswith("the same")) else ", ".join(names)
+    return text if len(text) <= _LONGEST_NAME else f"…{text[1 - _LONGEST_NAME :]}"
