@@ -9,6 +9,7 @@ from scipy import stats
 
 from bimodal_env import BimodalError, Knowledge, Scenario
 from bimodal_env.errors import Note
+from bimodal_env.files import write_atomically
 from policies import make_policy
 from support import FIXTURES, IDS
 from training import compare, load_results
@@ -133,11 +134,11 @@ def test_a_folder_of_runs_is_one_row_with_several_seeds(tmp_path):
     for seed in (0, 1):
         agent = make_policy(FIXTURES / "run-1", Knowledge.of("time"))
         agent.metadata["training"]["seed"] = seed
-        agent.save(tmp_path / str(seed) / "agent.npz")
+        write_atomically(tmp_path / str(seed) / "agent.npz", agent.to_bytes())
     (row,) = compare(None, "test", tmp_path, episodes=3)
     assert (row["objective"], row["training_seeds"]) == ("time", [0, 1])
     agent.metadata["training"] |= {"seed": 2, "algo": "sac"}
-    agent.save(tmp_path / "2" / "agent.npz")
+    write_atomically(tmp_path / "2" / "agent.npz", agent.to_bytes())
     with pytest.raises(BimodalError, match="not one recipe"):
         compare(None, "test", tmp_path, episodes=3)
 
@@ -147,7 +148,7 @@ def test_a_half_trained_run_is_not_pooled_with_finished_ones(tmp_path):
         shutil.copytree(FIXTURES / "run-1", tmp_path / str(seed))
         agent = make_policy(FIXTURES / "run-1", Knowledge.of("time"))
         agent.metadata["training"]["seed"] = seed
-        agent.save(tmp_path / str(seed) / "agent.npz")
+        write_atomically(tmp_path / str(seed) / "agent.npz", agent.to_bytes())
     with (tmp_path / "0" / "curve.csv").open("a") as curve:
         curve.write("576,1.0,1.0,9.0\n")  # the stored run has taken 144 of its 576 steps
     with pytest.warns(Note, match="1 is unfinished, and is left out"):

@@ -16,6 +16,7 @@ from training.evaluation.task import Task
 from training.learning.settings import settings_for
 from training.sweeps.cells import TrainingCell, read_cell
 from training.sweeps.file import SweepFile
+from training.sweeps.grid import tasks_of, trainings_of
 
 POLICY = """
 import os, pathlib, time
@@ -205,6 +206,12 @@ def test_a_file_of_counts_is_known_by_its_content_and_travels_without_the_file(h
     sealed = seal(Job(Task("time", noise=f"{home}/counts.csv#bus"), *entrants_of("feedback"), 2, 0).batches(2, 0)[0])
     (home / "counts.csv").unlink()
     assert attempt_sealed(sealed).value.mean_regret.mean() == pytest.approx(severe["mean_regret"])
+
+
+def test_training_on_the_field_makes_a_field_agent_for_seasonal_counts(home):
+    plan = SweepFile(objectives="time", conditions=["wild", "field"], training={"scenario": "field-validation"})
+    (cell,) = trainings_of(plan, home, tasks_of(plan, home))
+    assert (cell.settings.field, cell.task.noise_label) == (True, "seasonal")
 
 
 def test_a_damaged_agent_counts_as_missing(tmp_path):

@@ -5,14 +5,15 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+from bimodal_env.corridor.knowledge import public_values
 from bimodal_env.envs.ids import CORRIDOR_IDS, NETWORK_IDS
 from bimodal_env.errors import BimodalError, choose
 from bimodal_env.model.counting import Noise, counts_of
 from bimodal_env.network.network import Network
-from bimodal_env.scenarios.sets import SETS
+from bimodal_env.scenarios.sets import FIELD_SETS, SETS
 from training.evaluation.conditions import tasks_under
-from training.evaluation.task import Task
-from training.learning.settings import algorithm_name, settings_for
+from training.evaluation.task import NOISY, Task
+from training.learning.settings import algorithm_name, settings_for_task
 from training.sweeps.cells import TrainingCell
 from training.sweeps.file import SweepFile
 
@@ -38,32 +39,37 @@ def trainings_of(plan: SweepFile, home: Path, tasks: list[Task]) -> list[Trainin
     shared = {key: value for key, value in training.settings.items() if not isinstance(value, dict)}
     shared |= {"steps": training.steps} if training.steps else {}
     own = {algorithm_name(key): value for key, value in training.settings.items() if isinstance(value, dict)}
-    scenario, noise, network = _scenario(training.scenario, home), _noise(training.noise, home), tasks[0].network
+    usual = "seasonal" if training.scenario.strip().lower() in FIELD_SETS else NOISY  # as `bimodal train` has it
+    scenario, noise = (
+        _scenario(training.scenario, home),
+        _noise(usual if training.noise is None else training.noise, home),
+    )
     cells = []
     for objective in dict.fromkeys(task.objective for task in tasks):
-        task = Task(objective, scenario, noise, network=network, scenario_name=training.scenario)
-        _check_fits(task, [each for each in tasks if each.objective == objective])
+        task = Task(objective, scenario, noise, network=tasks[0].network, scenario_name=training.scenario)
         for algo in dict.fromkeys(map(algorithm_name, training.algorithms)):
-            settings = settings_for(algo, objective, network is not None, shared | own.get(algo, {}))
+            settings = settings_for_task(algo, task, shared | own.get(algo, {}))
+            _check_fits(task, settings.field, [each for each in tasks if each.objective == objective])
             cells += [TrainingCell(task, algo, settings, seed) for seed in dict.fromkeys(training.seeds)]
     return cells
 
 
-def _check_fits(trained_on: Task, tasks: list[Task]) -> None:
-    """An agent trained on one corridor fits no other. Under the suite's conditions it gets a blank there."""
+def _check_fits(trained_on: Task, is_field: bool, tasks: list[Task]) -> None:
+    """Only a field agent fits other corridors than its own. Under the suite's conditions a misfit leaves a blank."""
 
     def corridors(task: Task) -> set[Any]:
-        on_a_corridor = dataclasses.replace(task, network=None)
-        return {knowledge for knowledge, _ in on_a_corridor.corridors(range(len(task.scenarios)))}
+        return {public_values(scenario, task.objective) for scenario in task.scenarios}
 
-    if len(known := corridors(trained_on)) == 1:
-        misfits = [task for task in tasks if corridors(task) != known]
-        if misfits and (misfits[0].condition is None or len(misfits) == len(tasks)):
-            raise BimodalError(
-                f"An agent trained on {trained_on.scenario_name} does not fit "
-                f"{misfits[0].condition or misfits[0].scenario_name}, whose public values differ. "
-                "Give that a sweep of its own, or train on field-train."
-            )
+    own = None if is_field else corridors(trained_on)
+    misfits = [
+        task for task in tasks if task.days_per_step != trained_on.days_per_step or (own and corridors(task) != own)
+    ]
+    if misfits and (misfits[0].condition is None or len(misfits) == len(tasks)):
+        raise BimodalError(
+            f"An agent trained on {trained_on.scenario_name} does not fit "
+            f"{misfits[0].condition or misfits[0].scenario_name}, whose public values or steps differ. "
+            "Give that a sweep of its own, or for other corridors train on field-train."
+        )
 
 
 def _scenario(scenario: str, home: Path) -> str | Path:
