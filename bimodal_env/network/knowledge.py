@@ -61,6 +61,10 @@ class NetworkKnowledge(Controls):
             known.objective, known.days_per_step, *controls, *tables, *roads, network.options["value_of_time"], layout
         )
 
+    @property
+    def distinct_lines(self) -> bool:
+        return self._layout.half_headway > 0
+
     def marginal_time(self, ridership: Any, frequency: Any) -> np.ndarray:
         """What one more rider of each line adds to the system time."""
         return margins(self._layout, TIME, *self._by_line(ridership, 0.0, frequency)).by_riders

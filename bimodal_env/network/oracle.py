@@ -1,6 +1,7 @@
 """The best known setting of a network: L-BFGS-B on implicit gradients, from several starts. It is not proven global."""
 
 import contextlib
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,13 +19,15 @@ from bimodal_env.scenarios.scenario import Scenario
 
 _START_SHARES = (0.15, 0.35, 0.6, 0.85)
 _SCOUTS = 32  # the scenarios on which `best_for_all` tries every start
+_GROUPS, _ROUNDS = 40, 5  # of `_line_by_line`, which on a larger network takes several lines at a time
 _SAME = 0.01  # of a move limit
 
 
 def best_known(knowledge: NetworkKnowledge, corridors: Corridors, row: int, scenario: Scenario) -> Optimum:
     """`scenario` is that of the row."""
     objective = SteadyObjective(knowledge, corridors, row)
-    setting = _peaks(knowledge, objective, (_start(knowledge, scenario, share) for share in _START_SHARES))[0]
+    peaks = _peaks(knowledge, objective, (_start(knowledge, scenario, share) for share in _START_SHARES))
+    setting = _line_by_line(knowledge, objective, peaks)
     steady = objective(setting)
     return Optimum(setting[FARE], setting[FREQUENCY], steady.ridership, steady.objective)
 
@@ -43,8 +46,45 @@ def best_for_all(pool: Any, weights: Any = None) -> np.ndarray:
     scouts = rows[:_SCOUTS]
     starts = [np.mean([_start(known, pool.rows[row], share) for row in scouts], axis=0) for share in _START_SHARES]
     for group in (scouts, rows) if len(rows) > _SCOUTS else (rows,):
-        starts = _peaks(known, SteadyObjective(known, pool.corridors, group, weights[group]), starts)
-    return starts[0]
+        objective = SteadyObjective(known, pool.corridors, group, weights[group])
+        starts = _peaks(known, objective, starts)
+    return _line_by_line(known, objective, starts)
+
+
+def _line_by_line(knowledge: NetworkKnowledge, objective: SteadyObjective, peaks: list[np.ndarray]) -> np.ndarray:
+    """The best peak, improved by closing some lines or giving them another peak's setting.
+
+    It is for distinct lines, where one may be worth running and the next not, with a valley in between.
+    """
+    best, (low, high) = peaks[0], knowledge.bounds
+    if not (knowledge.sets_frequency and knowledge.distinct_lines):
+        return best
+
+    def profit(setting: np.ndarray) -> float:
+        try:
+            return objective(setting).objective
+        except UnsettledError:
+            return -np.inf
+
+    others, most = [*peaks, np.array([high[FARE], low[FREQUENCY]])], profit(best)
+    by_frequency = np.argsort(best[FREQUENCY] / knowledge.demand)
+    groups = [by_frequency, *np.array_split(by_frequency, min(knowledge.lines, _GROUPS))]
+    for _ in range(_ROUNDS):
+        peak = best
+        for other, lines in itertools.product(others, groups):
+            mixed = best.copy()
+            mixed[:, lines] = other[:, lines]
+            if _differ(knowledge, mixed, best) and (value := profit(mixed)) > most:
+                best, most = mixed, value
+        if best is peak:
+            break
+        best = _climb(knowledge, objective, best)[1]
+        most = profit(best)
+    return best
+
+
+def _differ(knowledge: NetworkKnowledge, first: np.ndarray, second: np.ndarray) -> bool:
+    return bool((np.abs(first - second) > _SAME * knowledge.moves).any())
 
 
 def _peaks(knowledge: NetworkKnowledge, objective: SteadyObjective, starts: Iterable[np.ndarray]) -> list[np.ndarray]:
@@ -57,7 +97,7 @@ def _peaks(knowledge: NetworkKnowledge, objective: SteadyObjective, starts: Iter
         raise UnsettledError
     peaks: list[np.ndarray] = []
     for _, setting in sorted(ends, key=lambda end: end[0]):
-        if all((np.abs(setting - peak) > _SAME * knowledge.moves).any() for peak in peaks):
+        if all(_differ(knowledge, setting, peak) for peak in peaks):
             peaks.append(setting)
     return peaks
 

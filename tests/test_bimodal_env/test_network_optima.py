@@ -88,8 +88,27 @@ def test_the_best_for_all_is_the_best_on_average(objective, monkeypatch):
         return envs.reset(options={"scenario": [0, 1, 2, 3], "fare": fare, "frequency": frequency})[1]["regret"].mean()
 
     searched = minimize(regret, [8, 8, 50, 50], method="Nelder-Mead")
-    assert regret(oracle.best_for_all(pool)) == pytest.approx(searched.fun, rel=1e-4)
+    assert regret(oracle.best_for_all(pool)) <= searched.fun * (1 + 1e-6)
     np.testing.assert_allclose(oracle.best_for_all(pool, [0, 0, 1, 0]), pool.optimum(2)[:2], rtol=1e-6)
+
+
+def test_a_line_that_cannot_pay_is_closed_while_another_runs(tmp_path):
+    links, trips = [(1, 2, 9999, 12, 4), (3, 4, 9999, 45, 4)], {(1, 2): 4000, (3, 4): 4000}
+    best = optimum("profit", network=roads(tmp_path, links, trips, distinct_lines=True))
+    fares, buses = np.meshgrid(np.linspace(0, 20, 21), np.r_[0.2, np.linspace(5, 80, 16)])
+    options, apart = {"fare": fares.reshape(-1, 1), "frequency": buses.reshape(-1, 1)}, 0.0
+    for minutes in (12, 45):
+        line = one_line(tmp_path, minutes, 9999, distinct_lines=True)
+        envs = gymnasium.make_vec(NETWORK_IDS["profit"], fares.size, network=line)
+        apart += envs.reset(options=options)[1]["objective"].max()
+    assert best.objective >= apart
+    assert best.ridership[0] > 1000
+    assert best.ridership[1] < 1
+
+
+def test_closing_every_line_is_among_the_settings_tried():
+    best = optimum("profit", scenario_set("train")[1], network=Network(distinct_lines=True))
+    assert best.objective == pytest.approx(-1.5 * 22_500, rel=0.02)  # the fixed cost, and the fewest buses allowed
 
 
 def test_a_start_without_an_equilibrium_does_not_fail_the_search(tmp_path):
@@ -113,7 +132,7 @@ def test_times_in_the_wrong_unit_are_noted(tmp_path):
 def test_ordinary_networks_get_no_note(tmp_path, objective):
     hours, minutes = one_line(tmp_path, 0.25, time_unit="hours"), one_line(tmp_path, 15)
     assert optimum(objective, network=hours).fare == pytest.approx(optimum(objective, network=minutes).fare)
-    assert optimum(objective, network=Network(distinct_lines=True)).objective > 0
+    assert optimum(objective, network=Network(distinct_lines=True)).ridership.min() > 1000
 
 
 @pytest.mark.parametrize(("fares", "end"), [([0, 3], "upper"), ([12, 50], "lower")])
