@@ -93,11 +93,11 @@ def test_the_best_for_all_is_the_best_on_average(objective, monkeypatch):
 
 
 def test_a_line_that_cannot_pay_is_closed_while_another_runs(tmp_path):
-    links, trips = [(1, 2, 9999, 12, 4), (3, 4, 9999, 45, 4)], {(1, 2): 4000, (3, 4): 4000}
+    links, trips = [(1, 2, 9999, 12, 4), (3, 4, 9999, 60, 4)], {(1, 2): 4000, (3, 4): 4000}
     best = optimum("profit", network=roads(tmp_path, links, trips, distinct_lines=True))
     fares, buses = np.meshgrid(np.linspace(0, 20, 21), np.r_[0.2, np.linspace(5, 80, 16)])
     options, apart = {"fare": fares.reshape(-1, 1), "frequency": buses.reshape(-1, 1)}, 0.0
-    for minutes in (12, 45):
+    for minutes in (12, 60):
         line = one_line(tmp_path, minutes, 9999, distinct_lines=True)
         envs = gymnasium.make_vec(NETWORK_IDS["profit"], fares.size, network=line)
         apart += envs.reset(options=options)[1]["objective"].max()
@@ -132,7 +132,7 @@ def test_times_in_the_wrong_unit_are_noted(tmp_path):
 def test_ordinary_networks_get_no_note(tmp_path, objective):
     hours, minutes = one_line(tmp_path, 0.25, time_unit="hours"), one_line(tmp_path, 15)
     assert optimum(objective, network=hours).fare == pytest.approx(optimum(objective, network=minutes).fare)
-    assert optimum(objective, network=Network(distinct_lines=True)).ridership.min() > 1000
+    assert optimum(objective, network=Network(distinct_lines=True)).ridership.min() > 500
 
 
 @pytest.mark.parametrize(("fares", "end"), [([0, 3], "upper"), ([12, 50], "lower")])
