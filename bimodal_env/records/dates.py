@@ -7,13 +7,12 @@ read 01/02 and 13/02 of one file in different orders.
 import datetime
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bimodal_env.errors import BimodalError
+from bimodal_env.errors import BimodalError, note
 
 ORDERS = ("day-first", "month-first", "year-first")
 
@@ -137,7 +136,7 @@ def read_dates(cells: Sequence[str], lines: Sequence[int], source: str, order: s
             ]
             if len(unbroken) == 1:  # such as the first of each month, against 1 to 12 January of each year
                 message = f"{source}: the dates were read {unbroken[0]}, as any other order leaves most of a year out."
-                warnings.warn(message, UserWarning, stacklevel=2)
+                note(message)
                 return readings[unbroken[0]]
             raise BimodalError(
                 f"{source}, line {lines[row]}: the order of day and month is ambiguous. {cells[row]!r} is "

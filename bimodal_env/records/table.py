@@ -2,13 +2,12 @@
 
 import os
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from bimodal_env.errors import BimodalError, suggest
+from bimodal_env.errors import BimodalError, note, suggest
 from bimodal_env.records.amounts import MARKS, amount, decimal_mark, is_amount, is_missing
 from bimodal_env.records.dates import order_in, read_dates
 from bimodal_env.records.layout import read_layout
@@ -105,5 +104,5 @@ def one_row_a_date(dates: np.ndarray, values: np.ndarray, lines: np.ndarray, sou
             raise BimodalError(
                 f"{where}, and {revised:,} dates are like that. Give one line's total, in one row a date."
             )
-        warnings.warn(f"{where}. The later line is used, on all {revised:,} such dates.", UserWarning, stacklevel=2)
+        note(f"{where}. The later line is used, on all {revised:,} such dates.")
     return kept

@@ -2,16 +2,16 @@
 
 import copy
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
 from bimodal_env.episodes.controls import Reading
-from policies.model_based import curves, prior
-from policies.model_based.curves import RATE, START, Known
+from policies.model_based import prior
+from policies.model_based.curves import RATE, SIZE, SPLINES, START, Known
+from policies.model_based.estimates import Estimates
 from policies.model_based.fit import Counts, Fit, Past, with_marginal
-from policies.model_based.simulation import DAYS, LAST, MEAN, POSTED_FARE, POSTED_FREQUENCY, spline_basis
+from policies.model_based.simulation import DAYS, LAST, MEAN, POSTED_FARE, POSTED_FREQUENCY
 
 _FIRST_NOISE, _LEAST_NOISE = 0.04, 0.002  # the latter stands for what the splines cannot fit
 _HAZARD = 0.003  # the prior chance of a change between two fits
@@ -20,20 +20,11 @@ _MARGIN, _MOST_FITS = 9.0, 10  # fits this far behind the best, or beyond this m
 _MOST_RECORDS = 96
 
 
-class Band(NamedTuple):
-    """A median, and the 5% and 95% points of the posterior."""
-
-    low: Any
-    median: Any
-    high: Any
-
-
-class Belief:
-    """`model-based`'s current estimates: `crowding(load)`, `taste(advantage)`, `adjustment_rate()`, `noise`, and
-    `change_day`, the day on which it holds that the corridor last changed, or None."""
+class Belief(Estimates):
+    """`model-based`'s current estimates."""
 
     def __init__(self, known: Known, first: Reading) -> None:
-        self._known, self._day, self._fitted_day = known, 0.0, 0.0
+        self.known, self._day, self._fitted_day = known, 0.0, 0.0
         self._records = [np.array([0.0, first.fare, first.frequency, first.ridership, first.ridership])]
         self._fitted = 1  # the records before this one have been fitted
         self._fits = self._fresh_fits(None, first.ridership, _FIRST_NOISE**2)
@@ -44,33 +35,12 @@ class Belief:
     def change_day(self) -> int | None:
         return int(self._fits[0].began) or None
 
-    def crowding(self, load: Any) -> Band:
-        """g at these loads, in riders a bus."""
-        points = np.log(np.maximum(np.asarray(load, float), 1e-300) / self._known.load)
-        return Band(*self._known.money * np.exp(np.minimum(self._band(curves.CROWDING, points), 50)))
-
-    def taste(self, advantage: Any) -> Band:
-        """F at these advantages of the bus."""
-        return Band(*expit(self._band(curves.TASTE, np.asarray(advantage, float) / self._known.money)))
-
-    def adjustment_rate(self) -> Band:
-        """delta."""
-        return Band(*np.minimum(np.exp(np.quantile(self._samples()[:, RATE], [0.05, 0.5, 0.95])), 1).tolist())
-
-    def _band(self, first: int, points: np.ndarray) -> np.ndarray:
-        knots = curves.TASTE_KNOTS if first == curves.TASTE else curves.CROWDING_KNOTS
-        values = self._samples() @ spline_basis(first, knots, points.ravel()).T
-        # Each sample is linearised about its fit, and may dip where the true posterior cannot.
-        return np.quantile(values, [0.05, 0.5, 0.95], axis=0).reshape(3, *points.shape)
-
     def _samples(self) -> np.ndarray:
-        """Coefficients drawn from the mixture of the fits' Laplace approximations."""
+        """From the fits' Laplace approximations. Each is linearised about its fit, and may dip where g and F cannot."""
         generator, parts = np.random.default_rng(0), []
         for weight, fit in self.weighted_fits():
-            steps = (
-                generator.standard_normal((round(4000 * weight), curves.SIZE)) @ np.linalg.cholesky(fit.covariance).T
-            )
-            parts.append(curves.coefficients(fit.parameters) + steps @ curves.chain_rule(fit.parameters).T)
+            steps = generator.standard_normal((round(4000 * weight), SIZE)) @ np.linalg.cholesky(fit.covariance).T
+            parts.append(SPLINES.coefficients(fit.parameters) + steps @ SPLINES.chain_rule(fit.parameters).T)
         return np.concatenate(parts)
 
     def weighted_fits(self) -> list[tuple[float, Fit]]:
@@ -97,7 +67,7 @@ class Belief:
         if self._fitted > 1 and now - parent.surprise(self.noise) - new_counts * math.log(self.noise) > _SUSPICION:
             changed = self._fresh_fits(parent, parent.state[-1], (self.noise / 3) ** 2)
             for fit in changed:
-                fit.refit(self._known, self._counts(fit.first), self.noise)
+                fit.refit(self.known, self._counts(fit.first), self.noise)
             self._fits += changed
         self._fits.sort(key=lambda fit: fit.surprise(self.noise))
         cutoff = self._fits[0].surprise(self.noise) + _MARGIN
@@ -109,15 +79,15 @@ class Belief:
         self._fitted, self._fitted_day = len(self._records), self._day
 
     def _counts(self, first: int) -> Counts:
-        return Counts(self._known, self._records[first - 1], np.array(self._records[first:]).reshape(-1, LAST + 1))
+        return Counts(self.known, self._records[first - 1], np.array(self._records[first:]).reshape(-1, LAST + 1))
 
     def _refit(self) -> None:
         counts = {first: self._counts(first) for first in {fit.first for fit in self._fits}}
         for fit in self._fits:
-            fit.refit(self._known, counts[fit.first], self.noise)
+            fit.refit(self.known, counts[fit.first], self.noise)
 
     def _start_of(self, ridership: float) -> float:
-        return math.log(min(max(ridership / self._known.demand, 1e-6), 1.0))
+        return math.log(min(max(ridership / self.known.demand, 1e-6), 1.0))
 
     def _fresh_fits(self, parent: Fit | None, ridership: float, variance: float) -> list[Fit]:
         """A fit for each component of the prior. After a change, delta is as the parent has it."""

@@ -14,12 +14,63 @@ from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.numerics.compiler import formula
 from policies.units import load_unit, money_unit
 
-CROWDING_KNOTS = np.linspace(-2.0, 1.2, 9)  # of log load
-TASTE_KNOTS = np.linspace(-16.0, 16.0, 21)
 START, RATE, CROWDING = 0, 1, 2  # the first two hold logarithms
-TASTE = CROWDING + len(CROWDING_KNOTS)
-SIZE = TASTE + len(TASTE_KNOTS)
-ANCHORS = (5, 10)  # the knots at a load of 1 and an advantage of 0
+PADDING = 0.004  # of the demand, added to counts before taking logs, so that the far tail of F does not rule a fit
+
+
+class Knots(NamedTuple):
+    """A spline's evenly spaced knots. Its coefficients are those of the model from `first` on."""
+
+    first: int
+    low: float
+    spacing: float
+    size: int
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.low + self.spacing * np.arange(self.size)
+
+    @property
+    def anchor(self) -> int:
+        """The knot at a load of 1, or an advantage of 0."""
+        return round(-self.low / self.spacing)
+
+
+class Splines:
+    """From parameters to coefficients. A spline's parameters are its value at the anchor, then its log slopes."""
+
+    def __init__(self, log_loads: np.ndarray, advantages: np.ndarray) -> None:
+        self.crowding, self.taste = (
+            Knots(first, float(points[0]), float(points[1] - points[0]), len(points))
+            for first, points in ((CROWDING, log_loads), (CROWDING + len(log_loads), advantages))
+        )
+        self.size = self.taste.first + self.taste.size
+        self.is_slope = ~np.isin(np.arange(self.size), [START, RATE, CROWDING, self.taste.first])
+        self.sums = np.eye(self.size)
+        for knots in (self.crowding, self.taste):
+            below, own = (
+                np.tri(knots.size, knots.size - 1, -1) * knots.spacing,
+                slice(knots.first, knots.first + knots.size),
+            )
+            self.sums[own, own] = np.c_[np.ones(knots.size), below - below[knots.anchor]]
+
+    def _slopes(self, parameters: np.ndarray) -> np.ndarray:
+        return np.exp(parameters)
+
+    def _slope_changes(self, parameters: np.ndarray) -> np.ndarray:
+        return np.exp(parameters)
+
+    def coefficients(self, parameters: np.ndarray) -> np.ndarray:
+        """Of one model, or of one in each row."""
+        return np.where(self.is_slope, self._slopes(parameters), parameters) @ self.sums.T
+
+    def chain_rule(self, parameters: np.ndarray) -> np.ndarray:
+        """The derivatives of the coefficients by the parameters."""
+        return self.sums * np.where(self.is_slope, self._slope_changes(parameters), 1.0)
+
+
+SPLINES = Splines(np.linspace(-2.0, 1.2, 9), np.linspace(-16.0, 16.0, 21))  # those of `model-based`
+SIZE = SPLINES.size
 
 
 class Known(NamedTuple):
@@ -40,9 +91,11 @@ class Known(NamedTuple):
     fixed_cost: float
     money: float
     load: float
+    crowding_knots: Knots
+    taste_knots: Knots
 
     @classmethod
-    def of(cls, knowledge: Knowledge) -> "Known":
+    def of(cls, knowledge: Knowledge, splines: Splines = SPLINES) -> "Known":
         road, waiting, cost = knowledge.road, knowledge.waiting, knowledge.operating_cost
         return cls(
             OBJECTIVES.index(knowledge.objective),
@@ -54,31 +107,9 @@ class Known(NamedTuple):
             *(cost.per_rider, cost.per_run, cost.fixed),
             money_unit(knowledge),
             load_unit(knowledge),
+            splines.crowding,
+            splines.taste,
         )
-
-
-def _summing_matrix() -> np.ndarray:
-    matrix = np.eye(SIZE)
-    for first, knots, anchor in zip((CROWDING, TASTE), (CROWDING_KNOTS, TASTE_KNOTS), ANCHORS, strict=True):
-        below = np.tri(len(knots), len(knots) - 1, -1) * (knots[1] - knots[0])
-        matrix[first : first + len(knots), first : first + len(knots)] = np.c_[
-            np.ones(len(knots)), below - below[anchor]
-        ]
-    return matrix
-
-
-_SUMS = _summing_matrix()
-_IS_SLOPE = ~np.isin(np.arange(SIZE), [START, RATE, CROWDING, TASTE])
-
-
-def coefficients(parameters: np.ndarray) -> np.ndarray:
-    """The splines' coefficients. A spline's parameters are its value at the anchor, then its log slopes."""
-    return _SUMS @ np.where(_IS_SLOPE, np.exp(parameters), parameters)
-
-
-def chain_rule(parameters: np.ndarray) -> np.ndarray:
-    """The derivatives of the coefficients by the parameters."""
-    return _SUMS * np.where(_IS_SLOPE, np.exp(parameters), 1.0)
 
 
 class Piece(NamedTuple):
@@ -91,12 +122,12 @@ class Piece(NamedTuple):
 
 
 @formula
-def spline(values: np.ndarray, first: int, knots: np.ndarray, at: float) -> Piece:
-    per_knot = 1.0 / (knots[1] - knots[0])
-    position = (at - knots[0]) * per_knot - 0.5
-    inside = min(max(position, 0.0), len(knots) - 2.0)
-    cell = min(int(inside), len(knots) - 3)
-    t, beyond, index = inside - cell, position - inside, first + cell
+def spline(values: np.ndarray, knots: Knots, at: float) -> Piece:
+    per_knot = 1.0 / knots.spacing
+    position = (at - knots.low) * per_knot - 0.5
+    inside = min(max(position, 0.0), knots.size - 2.0)
+    cell = max(min(int(inside), knots.size - 3), 0)  # even for NaN
+    t, beyond, index = inside - cell, position - inside, knots.first + cell
     low, high = (1 - t) * (0.5 * (1 - t) - beyond), t * (0.5 * t + beyond)
     below, above = values[index + 1] - values[index], values[index + 2] - values[index + 1]
     value = values[index + 1] - low * below + high * above

@@ -8,12 +8,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bimodal_env.model.counting import AUTOCORRELATION
-from policies.model_based import curves
-from policies.model_based.curves import SIZE, START, Known
+from policies.model_based.curves import PADDING, SIZE, SPLINES, START, Known
 from policies.model_based.prior import Gaussian
 from policies.model_based.simulation import DAYS, LAST, MEAN, POSTED_FREQUENCY, replay
 
-_PADDING = 0.004  # of the demand, added before taking logs, so that the far tail of F does not rule the fit
 _ITERATIONS = 12
 _LONGEST_MOVE = 1.5  # of any parameter in one iteration
 
@@ -31,7 +29,7 @@ def whitener(days: int) -> np.ndarray:
 
 def log_ridership(known: Known, replayed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Replayed riderships on the scale of the fit, and their derivatives by the coefficients."""
-    padded = replayed[..., SIZE] + _PADDING * known.demand
+    padded = replayed[..., SIZE] + PADDING * known.demand
     return np.log(padded), replayed[..., :SIZE] / padded[..., None]
 
 
@@ -40,7 +38,7 @@ class Counts:
 
     def __init__(self, known: Known, before: np.ndarray, records: np.ndarray) -> None:
         self.records, self.frequency = records, before[POSTED_FREQUENCY]
-        self.logs = np.log(records[:, [MEAN, LAST]] + _PADDING * known.demand)
+        self.logs = np.log(records[:, [MEAN, LAST]] + PADDING * known.demand)
         self.whiteners = np.array([whitener(int(days)) for days in records[:, DAYS]]).reshape(-1, 2, 2)
         self.size = len(records) + int((records[:, DAYS] > 1).sum())
 
@@ -81,14 +79,16 @@ class Fit:
         """The whitened residuals, their derivatives by the parameters, and the state after the last record."""
         start = np.zeros(SIZE + 1)
         start[START] = start[SIZE] = known.demand * min(math.exp(parameters[START]), 1.0)
-        replayed = replay(known, curves.coefficients(parameters), start, counts.frequency, counts.records[None])[0]
+        replayed = replay(known, SPLINES.coefficients(parameters), start, counts.frequency, counts.records[None])[0]
         logs, derivatives = log_ridership(known, replayed)
         residuals = (counts.whiteners @ (logs - counts.logs)[..., None]).ravel()
-        jacobian = (counts.whiteners @ derivatives).reshape(-1, SIZE) @ curves.chain_rule(parameters)
+        jacobian = (counts.whiteners @ derivatives).reshape(-1, SIZE) @ SPLINES.chain_rule(parameters)
         return residuals, jacobian, replayed[-1, 1] if len(replayed) else start
 
     def refit(self, known: Known, counts: Counts, noise: float) -> None:
         """Gauss-Newton from the last fit, halving any step that does not help."""
+        # Not SciPy's least_squares: a warm start needs two or three iterations, which cost less than that function's
+        # set-up, and the last Cholesky factor is wanted too, for the covariance and the evidence.
         mean, precision, weight = self.prior.mean, self.prior.precision, noise**-2
         best, trial, step = math.inf, self.parameters, np.zeros(SIZE)
         for _ in range(_ITERATIONS):

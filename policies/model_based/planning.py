@@ -3,8 +3,7 @@
 import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
-from policies.model_based import curves
-from policies.model_based.curves import Known
+from policies.model_based.curves import SIZE, SPLINES, Known
 from policies.model_based.fit import Fit, log_ridership, whitener
 from policies.model_based.simulation import DAYS, POSTED_FARE, POSTED_FREQUENCY, replay, steady_states
 
@@ -17,6 +16,14 @@ _ENOUGH = 2e-4  # an expected regret, in money units a commuter, that is not wor
 
 def _grid(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.array([np.tile(first, len(second)), np.repeat(second, len(first))]).T
+
+
+def _regret_removed(design: np.ndarray, covariance: np.ndarray, stakes: np.ndarray) -> np.ndarray:
+    """For each probe: by how much its counts should lower |stakes @ error|^2. It is the Kalman update's gain."""
+    with_coefficients = design @ covariance  # the covariances of the counts
+    with_stakes = with_coefficients @ stakes.T
+    with_themselves = with_coefficients @ design.transpose(0, 2, 1) + np.eye(design.shape[1])
+    return (with_stakes * np.linalg.solve(with_themselves, with_stakes)).sum(axis=(1, 2))
 
 
 class Planner:
@@ -54,7 +61,7 @@ class Planner:
 
     def optimum(self, fits: list[tuple[float, Fit]], previous: np.ndarray | None) -> np.ndarray:
         """The point with the least loss, averaged over the fits: a coarse grid, then finer ones around the best."""
-        models = [(weight, curves.coefficients(fit.parameters)) for weight, fit in fits if weight > 0.05 * fits[0][0]]
+        models = [(weight, SPLINES.coefficients(fit.parameters)) for weight, fit in fits if weight > 0.05 * fits[0][0]]
         points = self._coarse if previous is None else np.vstack([self._coarse, previous])
         best, reach = points[self._expected_loss(models, points).argmin()], self._cell / 2
         for _ in range(20):
@@ -69,25 +76,26 @@ class Planner:
 
     def probe(self, fit: Fit, noise: float, optimum: np.ndarray, posted: np.ndarray, worth: float) -> np.ndarray:
         """The point near `optimum` that does best by: `worth` x the regret that its counts remove, less its own."""
-        model, chain = curves.coefficients(fit.parameters), curves.chain_rule(fit.parameters)
+        model, chain = SPLINES.coefficients(fit.parameters), SPLINES.chain_rule(fit.parameters)
         covariance, stakes = chain @ fit.covariance @ chain.T, self._stakes(model, optimum)
         if np.trace(stakes @ covariance @ stakes.T) < _ENOUGH * self._known.money * self._known.demand:
             return optimum
         points = np.clip(optimum + self._probes, self._low, self._high)
-        plans = np.zeros((len(points), _LOOKAHEAD, 5))
-        reach = np.arange(1, _LOOKAHEAD + 1)[:, None] * self._moves
-        plans[..., DAYS] = self._days
-        plans[..., [POSTED_FARE, POSTED_FREQUENCY]] = posted + np.clip(
-            self._settings(points).T[:, None] - posted, -reach, reach
-        )
-
-        _, derivatives = log_ridership(self._known, replay(self._known, model, fit.state, posted[1], plans))
-        design = (whitener(self._days) @ derivatives).reshape(len(points), -1, curves.SIZE) / noise
-        spread = design @ covariance
-        link = spread @ stakes.T
-        learned = link * np.linalg.solve(spread @ design.transpose(0, 2, 1) + np.eye(design.shape[1]), link)
+        design = self._design(fit, model, points, posted) / noise
+        regret_removed = _regret_removed(design, covariance, stakes)
         costs = steady_states(self._known, model, *self._settings(points))[0]
-        return points[(worth * learned.sum(axis=(1, 2)) - _LOOKAHEAD * costs).argmax()]
+        return points[(worth * regret_removed - _LOOKAHEAD * costs).argmax()]
+
+    def _design(self, fit: Fit, model: np.ndarray, points: np.ndarray, posted: np.ndarray) -> np.ndarray:
+        """For each point: the derivatives, by the coefficients, of the whitened counts on the way to it."""
+        reach = np.arange(1, _LOOKAHEAD + 1)[:, None] * self._moves
+        distances = self._settings(points).T[:, None] - posted
+        plans = np.zeros((len(points), _LOOKAHEAD, 5))
+        plans[..., DAYS] = self._days
+        plans[..., [POSTED_FARE, POSTED_FREQUENCY]] = posted + np.clip(distances, -reach, reach)
+        _, frequency = posted
+        _, derivatives = log_ridership(self._known, replay(self._known, model, fit.state, frequency, plans))
+        return (whitener(self._days) @ derivatives).reshape(len(points), -1, SIZE)
 
     def _stakes(self, model: np.ndarray, optimum: np.ndarray) -> np.ndarray:
         """A matrix S such that an error e in the coefficients costs a regret of about |S e|^2."""

@@ -16,9 +16,10 @@ from scipy.linalg import block_diag
 from scipy.special import logit
 
 from bimodal_env.scenarios.scenario import Scenario
-from policies.model_based.curves import ANCHORS, CROWDING_KNOTS, TASTE_KNOTS
+from policies.model_based.curves import SPLINES
 
 FILE = Path(__file__).parents[1] / "data" / "prior.json"
+CROWDING_KNOTS, TASTE_KNOTS = SPLINES.crowding.points, SPLINES.taste.points
 _CLUSTERS = 4
 _FAMILIAR_WEIGHT = 0.7
 _SLOPES = (0.04, 3.0)  # of logit F. Flatter or steeper makes no difference to ridership.
@@ -30,7 +31,7 @@ class Gaussian(NamedTuple):
     precision: np.ndarray
 
 
-def _smooth(knots: np.ndarray, level: float, common: float, local: float, reach: float) -> np.ndarray:
+def smooth(knots: np.ndarray, level: float, common: float, local: float, reach: float) -> np.ndarray:
     """The covariance of a spline's parameters: of its anchor, of all log slopes together, and of nearby ones."""
     distance = np.abs(knots[1:, None] - knots[1:]) * np.sqrt(3) / reach
     return block_diag(level**2, common**2 + local**2 * (1 + distance) * np.exp(-distance))
@@ -48,16 +49,16 @@ def _broad(weight: float, width: float) -> Gaussian:
     return _component(
         weight,
         (np.log(0.012), (0.7 * width) ** 2),
-        (crowding, _smooth(CROWDING_KNOTS, 1.3 * width, 0.35 * width, 0.35 + 0.1 * width, 1.0)),
-        (taste, _smooth(TASTE_KNOTS, 1.0 * width, 0.45 * width, 0.3 + 0.2 * width, 8.0)),
+        (crowding, smooth(CROWDING_KNOTS, 1.3 * width, 0.35 * width, 0.35 + 0.1 * width, 1.0)),
+        (taste, smooth(TASTE_KNOTS, 1.0 * width, 0.45 * width, 0.3 + 0.2 * width, 8.0)),
     )
 
 
 @functools.cache
 def components() -> tuple[Gaussian, ...]:
     fitted = json.loads(FILE.read_text(encoding="utf-8"))
-    crowding = (fitted["crowding"]["mean"], fitted["crowding"]["cov"] + _smooth(CROWDING_KNOTS, 0, 0, 0.08, 1.0))
-    rate, slack = (fitted["rate"]["mean"], fitted["rate"]["cov"]), _smooth(TASTE_KNOTS, 0.05, 0, 0.12, 3.0)
+    crowding = (fitted["crowding"]["mean"], fitted["crowding"]["cov"] + smooth(CROWDING_KNOTS, 0, 0, 0.08, 1.0))
+    rate, slack = (fitted["rate"]["mean"], fitted["rate"]["cov"]), smooth(TASTE_KNOTS, 0.05, 0, 0.12, 3.0)
     familiar = [
         _component(_FAMILIAR_WEIGHT * taste["weight"], rate, crowding, (taste["mean"], taste["cov"] + slack))
         for taste in fitted["taste"]
@@ -68,12 +69,12 @@ def components() -> tuple[Gaussian, ...]:
 def summarise(scenarios: Sequence[Scenario]) -> dict[str, Any]:
     """The content of FILE, from corridors in the paper's units."""
     log_g = np.log([scenario.crowding.cost(50 * np.exp(CROWDING_KNOTS), 1.0) for scenario in scenarios])
-    crowding = np.c_[log_g[:, ANCHORS[0]], np.log(np.diff(log_g) / np.diff(CROWDING_KNOTS))]
+    crowding = np.c_[log_g[:, SPLINES.crowding.anchor], np.log(np.diff(log_g) / np.diff(CROWDING_KNOTS))]
     shares = np.array([scenario.taste.cdf(TASTE_KNOTS) for scenario in scenarios])
     logits = logit(np.clip(shares, 1e-14, 1 - 1e-14))
     saturated = np.maximum(np.abs(logits[:, 1:]), np.abs(logits[:, :-1])) > 30
     slopes = np.where(saturated, np.inf, np.diff(logits) / np.diff(TASTE_KNOTS))
-    taste = np.c_[logits[:, ANCHORS[1]], np.log(np.clip(slopes, *_SLOPES))]
+    taste = np.c_[logits[:, SPLINES.taste.anchor], np.log(np.clip(slopes, *_SLOPES))]
     _, labels = kmeans2(taste, taste[:_CLUSTERS], iter=50, minit="matrix")
     return {
         "format": 1,

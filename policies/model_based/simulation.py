@@ -10,15 +10,18 @@ from bimodal_env.model.dynamics import next_ridership
 from bimodal_env.model.objectives import SOCIAL, as_gain, marginal_time, objective_value, rider_worth
 from bimodal_env.numerics.compiler import formula, kernel
 from bimodal_env.numerics.elementary import exp, log
-from policies.model_based.curves import CROWDING, CROWDING_KNOTS, RATE, SIZE, TASTE, TASTE_KNOTS, Known, Piece, spline
+from policies.model_based.curves import RATE, SIZE, Knots, Known, Piece, spline
 
 # The columns of a record: a stretch of days at one setting. 0 days stands for a jump to the equilibrium.
 DAYS, POSTED_FARE, POSTED_FREQUENCY, MEAN, LAST = range(5)
+Bracket = tuple[float, float, float]  # the lowest and highest that the equilibrium can be, and the last step's length
 
 
-class _Choice(NamedTuple):
+class Choice(NamedTuple):
     riders: float  # d F(Delta)
     slope: float  # of that, in today's ridership
+    advantage: float
+    pushback: float  # what one more rider takes from that
     bus_trip_time: float
     car_time: float
     crowding: float
@@ -30,50 +33,103 @@ class _Choice(NamedTuple):
 
 
 @formula
-def _choose(known: Known, curves: np.ndarray, ridership: float, fare: float, frequency: float) -> _Choice:
-    ridership = min(max(ridership, 1e-12 * known.demand), (1 - 1e-12) * known.demand)
+def _inside(known: Known, ridership: float) -> float:
+    return min(max(ridership, 1e-12 * known.demand), (1 - 1e-12) * known.demand)
+
+
+@formula
+def log_load(known: Known, ridership: float, frequency: float) -> float:
+    """Where the spline of g is read."""
+    return log(costs.bus_load(_inside(known, ridership), frequency) / known.load)
+
+
+@formula
+def choose(known: Known, curves: np.ndarray, ridership: float, fare: float, frequency: float) -> Choice:
+    g = spline(curves, known.crowding_knots, log_load(known, ridership, frequency))
+    advantage = choice_at(known, ridership, fare, frequency, g, g).advantage  # which does not depend on F
+    return choice_at(known, ridership, fare, frequency, g, spline(curves, known.taste_knots, advantage / known.money))
+
+
+@formula
+def choice_at(known: Known, ridership: float, fare: float, frequency: float, g: Piece, f: Piece) -> Choice:
+    """Once the splines have been read."""
+    ridership = _inside(known, ridership)
     load, cars = costs.bus_load(ridership, frequency), known.demand - ridership
     waiting = costs.waiting_time(load, known.waiting_scale, known.waiting_power)
     car_time = costs.road_time(cars, known.free_flow, known.road_scale, known.capacity, known.road_power)
-    g = spline(curves, CROWDING, CROWDING_KNOTS, log(load / known.load))
     crowding, bus_trip_time = known.money * exp(min(g.value, 20.0)), waiting + known.bus_time
     advantage = costs.bus_advantage(car_time, known.auto_toll, bus_trip_time, crowding, fare)
-    f = spline(curves, TASTE, TASTE_KNOTS, advantage / known.money)
     share = 1.0 / (1.0 + exp(-f.value))
     by_logit = known.demand * share * (1.0 - share)
     response = by_logit * f.slope / known.money
     on_riders, on_cars = known.waiting_power * waiting, known.road_power * (car_time - known.free_flow)
-    slope = -response * ((on_riders + g.slope * crowding) / ridership + on_cars / cars)
-    time_slope = marginal_time(bus_trip_time, car_time, on_riders, on_cars)
-    riders = known.demand * share
-    return _Choice(riders, slope, bus_trip_time, car_time, crowding, time_slope, by_logit, -response * crowding, g, f)
+    pushback = (on_riders + g.slope * crowding) / ridership + on_cars / cars
+    return Choice(
+        riders=known.demand * share,
+        slope=-response * pushback,
+        advantage=advantage,
+        pushback=pushback,
+        bus_trip_time=bus_trip_time,
+        car_time=car_time,
+        crowding=crowding,
+        time_slope=marginal_time(bus_trip_time, car_time, on_riders, on_cars),
+        by_logit=by_logit,
+        by_crowding=-response * crowding,
+        g=g,
+        f=f,
+    )
 
 
 @formula
-def _add(derivatives: np.ndarray, piece: Piece, factor: float) -> None:
+def loss_at(known: Known, choice: Choice, riders: float, fare: float, frequency: float) -> float:
+    """The objective, signed so that less is better."""
+    cost = costs.operating_cost(riders, frequency, known.per_rider, known.per_run, known.fixed_cost)
+    value = objective_value(
+        known.objective, riders, known.demand, fare, choice.bus_trip_time, choice.car_time, choice.crowding, cost
+    )
+    return -as_gain(known.objective, value)
+
+
+@formula
+def rider_loss(known: Known, choice: Choice, fare: float) -> float:
+    """The slope of `loss_at` in ridership."""
+    added_crowding = choice.crowding * (1.0 + choice.g.slope)
+    return -rider_worth(known.objective, fare, known.per_rider, choice.time_slope, added_crowding)
+
+
+@formula
+def add_piece(derivatives: np.ndarray, piece: Piece, factor: float) -> None:
     derivatives[piece.index] += factor * piece.weights[0]
     derivatives[piece.index + 1] += factor * piece.weights[1]
     derivatives[piece.index + 2] += factor * piece.weights[2]
 
 
+@formula
+def newton_step(ridership: float, riders: float, slope: float, bracket: Bracket) -> tuple[float, float, Bracket]:
+    """Newton's step toward the equilibrium, the step to take, which bisects where that fails, and the new bracket."""
+    low, high, last_step = bracket
+    low, high = max(low, min(ridership, riders)), min(high, max(ridership, riders))
+    step = gap = (riders - ridership) / (1.0 - slope)
+    if not low <= ridership + step <= high or abs(step) > 0.5 * last_step:
+        step = 0.5 * (low + high) - ridership
+    return gap, step, (low, high, abs(step))
+
+
 @kernel
-def _settle(
+def settle(
     known: Known, curves: np.ndarray, guess: float, fare: float, frequency: float, derivatives: np.ndarray
-) -> _Choice:
-    """The choice at the equilibrium, by Newton's method in a bracket. It fills in the ridership's derivatives."""
-    low, high, ridership, last_step = 0.0, known.demand, guess, 4 * known.demand
+) -> Choice:
+    """The choice at the equilibrium. It fills in the ridership's derivatives."""
+    ridership, bracket = guess, (0.0, known.demand, 4 * known.demand)
     for _ in range(100):
-        choice = _choose(known, curves, ridership, fare, frequency)
-        low, high = max(low, min(ridership, choice.riders)), min(high, max(ridership, choice.riders))
-        step = (choice.riders - ridership) / (1.0 - choice.slope)
-        if abs(step) < 1e-10 * known.demand:
+        choice = choose(known, curves, ridership, fare, frequency)
+        gap, step, bracket = newton_step(ridership, choice.riders, choice.slope, bracket)
+        if abs(gap) < 1e-10 * known.demand:
             break
-        if not low <= ridership + step <= high or abs(step) > 0.5 * last_step:
-            step = 0.5 * (low + high) - ridership
-        ridership, last_step = ridership + step, abs(step)
+        ridership += step
     derivatives[:] = 0.0
-    _add(derivatives, choice.f, choice.by_logit / (1.0 - choice.slope))
-    _add(derivatives, choice.g, choice.by_crowding / (1.0 - choice.slope))
+    add_piece(derivatives, choice.f, choice.by_logit / (1.0 - choice.slope))
+    add_piece(derivatives, choice.g, choice.by_crowding / (1.0 - choice.slope))
     return choice
 
 
@@ -85,26 +141,14 @@ def steady_states(
     losses, derivatives = np.empty(len(fares)), np.empty((len(fares), SIZE))
     riders = 0.4 * known.demand
     for i in range(len(fares)):
-        choice = _settle(known, curves, riders, fares[i], frequencies[i], derivatives[i])
+        choice = settle(known, curves, riders, fares[i], frequencies[i], derivatives[i])
         riders = choice.riders
-        cost = costs.operating_cost(riders, frequencies[i], known.per_rider, known.per_run, known.fixed_cost)
-        value = objective_value(
-            known.objective,
-            riders,
-            known.demand,
-            fares[i],
-            choice.bus_trip_time,
-            choice.car_time,
-            choice.crowding,
-            cost,
-        )
-        losses[i] = -as_gain(known.objective, value)
-        added_crowding = choice.crowding * (1.0 + choice.g.slope)
-        by_riders = -rider_worth(known.objective, fares[i], known.per_rider, choice.time_slope, added_crowding)
+        losses[i] = loss_at(known, choice, riders, fares[i], frequencies[i])
+        by_riders = rider_loss(known, choice, fares[i])
         for k in range(SIZE):
             derivatives[i, k] *= by_riders
         if known.objective == SOCIAL:
-            _add(derivatives[i], choice.g, riders * choice.crowding)
+            add_piece(derivatives[i], choice.g, riders * choice.crowding)
     return losses, derivatives
 
 
@@ -123,16 +167,16 @@ def replay(known: Known, curves: np.ndarray, start: np.ndarray, frequency: float
             days, fare, today = int(plans[p, r, DAYS]), plans[p, r, POSTED_FARE], plans[p, r, POSTED_FREQUENCY]
             total, day = results[p, r, 0], 0
             if days == 0:
-                state[SIZE] = _settle(known, curves, state[SIZE], fare, today, state).riders
+                state[SIZE] = settle(known, curves, state[SIZE], fare, today, state).riders
             while day < days:
                 ridership = state[SIZE]
-                choice = _choose(known, curves, ridership, fare, yesterday)
+                choice = choose(known, curves, ridership, fare, yesterday)
                 # Where eq. 26 is unstable the derivatives would grow without bound.
                 kept = max(1.0 - rate * (1.0 - choice.slope), -1.0)
                 for k in range(SIZE):
                     state[k] *= kept
-                _add(state, choice.f, rate * choice.by_logit)
-                _add(state, choice.g, rate * choice.by_crowding)
+                add_piece(state, choice.f, rate * choice.by_logit)
+                add_piece(state, choice.g, rate * choice.by_crowding)
                 state[RATE] += rate * (choice.riders - ridership)
                 state[SIZE], yesterday = next_ridership(ridership, choice.riders, rate), today
                 for k in range(SIZE + 1):
@@ -147,9 +191,9 @@ def replay(known: Known, curves: np.ndarray, start: np.ndarray, frequency: float
 
 
 @kernel
-def spline_basis(first: int, knots: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The matrix that takes the coefficients to one spline's values at `points`."""
-    basis, zeros = np.zeros((len(points), SIZE)), np.zeros(SIZE)
+def spline_basis(knots: Knots, points: np.ndarray, size: int) -> np.ndarray:
+    """The matrix that takes `size` coefficients to one spline's values at `points`."""
+    basis, zeros = np.zeros((len(points), size)), np.zeros(size)
     for i in range(len(points)):
-        _add(basis[i], spline(zeros, first, knots, points[i]), 1.0)
+        add_piece(basis[i], spline(zeros, knots, points[i]), 1.0)
     return basis

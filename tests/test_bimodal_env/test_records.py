@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bimodal_env.errors import BimodalError
+from bimodal_env.errors import BimodalError, Note
 from bimodal_env.records.amounts import amount
 from bimodal_env.records.dates import read_dates
 from bimodal_env.records.factors import read_factors
@@ -86,7 +86,7 @@ def test_gaps_and_days_without_service_are_filled_and_a_strike_is_kept(saved):
 
 
 def test_a_corrected_row_replaces_the_earlier_one(saved):
-    with pytest.warns(UserWarning, match="lines 2 and 12"):
+    with pytest.warns(Note, match="lines 2 and 12"):
         corrected = read_factors(saved([(DAYS[9], 5), *ROWS]))
     assert np.array_equal(corrected, read_factors(saved()))
 

@@ -92,8 +92,8 @@ def test_the_derivatives_match_differences():
 
     def values(parameters):
         residuals, jacobian, _ = fit.residuals(known, counts, parameters)
-        loss, slope = steady_states(known, curves.coefficients(parameters), np.array([-2.0]), np.array([250.0]))
-        return np.r_[residuals, loss / 1e4], np.r_[jacobian, slope @ curves.chain_rule(parameters) / 1e4]
+        loss, slope = steady_states(known, curves.SPLINES.coefficients(parameters), np.array([-2.0]), np.array([250.0]))
+        return np.r_[residuals, loss / 1e4], np.r_[jacobian, slope @ curves.SPLINES.chain_rule(parameters) / 1e4]
 
     steps = 1e-5 * np.eye(curves.SIZE)
     numeric = [(values(component.mean + step)[0] - values(component.mean - step)[0]) / 2e-5 for step in steps]

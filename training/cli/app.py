@@ -9,6 +9,7 @@ COMMANDS = (  # in the order of `--help`
     "run",
     "compare",
     "suite",
+    "advise",
     "train",
     "sweep",
     "reproduce",

@@ -1,0 +1,83 @@
+"""Fit, then probe or exploit, with no deadline."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import Reading
+from bimodal_env.errors import real_number
+from policies.base import Policy, check_batch
+from policies.model_based.v2.belief import Belief
+from policies.model_based.v2.planning import Decision, Planner
+from policies.model_based.v2.splines import known_of
+
+DECISION_DAYS = 30  # with shorter steps it holds each decision for about this long
+PAYBACK_DAYS = 360
+_SPLIT_DAYS = 14  # the last day of a step this long tells something that its mean does not
+
+
+@dataclass
+class State:
+    """Where `model-based-v2` stands in one episode. It can be pickled and copied."""
+
+    belief: Belief
+    decision: Decision
+    steps: int = 0
+    trials: int = 0  # the decisions that were probes
+    converged: bool = False  # it never stops
+
+
+class ModelBasedV2(Policy):
+    """Fits g, F, delta and the counting errors, and goes to the setting that is best on average over what they may be.
+
+    It probes where the daily regret that the counts should remove, times `payback_days`, is more than the probe costs.
+    A step without a count has NaN in its place.
+    """
+
+    needs = Knowledge
+    takes_missing_counts = True
+
+    def __init__(self, knowledge: Knowledge, *, payback_days: float = PAYBACK_DAYS) -> None:
+        super().__init__(knowledge)
+        self._days = 0 if knowledge.days_per_step == "equilibrium" else knowledge.days_per_step
+        self._steps = math.ceil(DECISION_DAYS / self._days) if self._days else 1
+        self._known = known_of(knowledge)
+        payback = real_number("payback_days", payback_days, 0) / DECISION_DAYS
+        self._planner = Planner(
+            knowledge, self._known, self._steps * self._days, self._steps * knowledge.moves, payback
+        )
+
+    @staticmethod
+    def estimates(state: list[State], episode: int = 0) -> Belief:
+        """The current estimates of g, F, delta and the errors, from the state that `predict` returned."""
+        return state[episode].belief
+
+    def _act(self, observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, list[State]]:
+        readings = self.knowledge.read(observations)
+        state = [None] * len(observations) if state is None else list(state)
+        check_batch(len(state), len(observations))
+        for slot, reading in enumerate(map(Reading, *(column.tolist() for column in readings))):
+            state[slot] = self._begin(reading) if starts[slot] else self._go_on(state[slot], reading)
+        return self.knowledge.action(readings, *np.transpose([each.decision.next for each in state])), state
+
+    def _begin(self, reading: Reading) -> State:
+        belief = Belief(self._known, reading.fare, reading.frequency, reading.ridership)
+        decision = self._planner.decide(belief, np.array([reading.fare, reading.frequency]))
+        return State(belief, decision, trials=int(decision.is_probe))
+
+    def _go_on(self, state: State, reading: Reading) -> State:
+        log, days, (last, mean, *setting) = state.belief.log, self._days, reading
+        if days >= _SPLIT_DAYS and not math.isnan(last):
+            log.add(days - 1, *setting, max((days * mean - last) / (days - 1), 0.0))
+            log.add(1, *setting, last)
+        else:
+            log.add(days, *setting, mean)
+        state.steps += 1
+        if state.steps % self._steps == 0:
+            state.belief.learn()
+            state.decision = self._planner.decide(state.belief, np.array(setting))
+            state.trials += state.decision.is_probe
+        return state
