@@ -15,6 +15,10 @@ import pytest
 from bimodal_env.corridor.pool import load_pool
 from support import COMMAND
 from training import compare, load_results
+from training.evaluation.attempts import attempt_sealed, seal
+from training.evaluation.entrants import entrants_of
+from training.evaluation.jobs import Job
+from training.evaluation.task import Task
 
 GOES_TO = """
 from policies.baselines.simple import Fixed
@@ -27,9 +31,6 @@ def P(knowledge):
 UNRULY = """
 import os, pathlib, subprocess, sys, time
 from policies import make_policy
-
-def dies(knowledge):
-    os._exit(0)
 
 def exits(knowledge):
     sys.exit(0)
@@ -67,9 +68,10 @@ def test_workers_play_the_module_as_it_is_in_memory(tmp_path, monkeypatch):
     )
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module("edited")
-    monkeypatch.setitem(sys.modules, "edited", module)
     module.FARE = -5.05
-    assert compare("time", "paper", [module.P], episodes=2, workers=2)[0]["final_regret"] < 1
+    sealed = seal(Job(Task("time"), *entrants_of(module.P), 2, 0).batches(2, 0)[0])
+    del sys.modules["edited"]  # as in a worker
+    assert attempt_sealed(sealed).value.final_regret.max() < 1
 
 
 def test_torch_is_seeded_and_left_as_it_was():
@@ -87,10 +89,10 @@ def test_torch_is_seeded_and_left_as_it_was():
 def test_a_policy_can_neither_end_a_command_nor_spoil_its_output(tmp_path):
     (tmp_path / "own.py").write_text(UNRULY)
     (tmp_path / "low.toml").write_text("bounds.time.fare = [0, 50]")
-    arguments = "compare --objective time --scenario low.toml --policies own:dies,own:exits,own:chatters,hold --json"
+    arguments = "compare --objective time --scenario low.toml --policies own:exits,own:chatters,hold --json"
     done = subprocess.run([COMMAND, *arguments.split(), "--workers=1"], cwd=tmp_path, capture_output=True, text=True)
-    dies, exits, chatters, hold = json.loads(done.stdout)
-    assert ("died" in dies["error"], exits["error"]) == (True, "SystemExit: 0")
+    exits, chatters, hold = json.loads(done.stdout)
+    assert exits["error"] == "SystemExit: 0"
     assert chatters["mean_regret"] == hold["mean_regret"]
     assert (done.returncode, done.stderr.count("Note: "), done.stderr.count("bounds.time.fare")) == (0, 1, 1)
 

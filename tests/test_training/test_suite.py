@@ -1,9 +1,12 @@
+import dataclasses
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from bimodal_env import BimodalError
+from policies import make_policy
 from policies.registry import POLICIES
 from training import compare, run, sweep
 from training.commands.suite import suite
@@ -15,19 +18,21 @@ from training.reports.scorecard import cards_of
 
 def test_the_suite_gives_compares_rows_and_resumes(bimodal):
     command = ("suite", "--objective", "time", "--policies", "testo,feedback,ppo", "--episodes", 3, "--workers", 1)
-    rows = json.loads(bimodal(*command, "--out", "out", "--json").stdout)
+    rows = json.loads(bimodal(*command, "--json").stdout)
     by_place = {(row.pop("condition"), row["policy"]): row for row in rows}
     assert [name for name, policy in by_place if policy == "feedback"] == list(CONDITIONS)
     assert [name for name in CONDITIONS if (name, "ppo") not in by_place] == ["exact", "field"]
     assert by_place["seasons", "ppo"] == compare("time", "test", "testo,feedback,ppo", noise="seasonal", episodes=3)[2]
+    printed = bimodal(*command, "--conditions", "seasons,Exact", "--out", "out").stdout
+    assert printed.split("\n")[2].split() == ["policy", "exact", "seasons"]
     page, summary = (Path("out", name).read_text() for name in ("report.html", "summary.md"))
     assert page.index("Scorecard") < page.index("Worse than blind") < page.index("Details")
     assert summary.startswith("### time: excess")
     assert Path("out/scorecard.png").stat().st_size
 
     cells = {path: path.stat().st_mtime_ns for path in Path("out/cells").iterdir()}
-    again = bimodal(*command, "--conditions", "field,Exact,wild", "--out", "out")
-    assert again.stdout.split("\n")[2].split() == ["policy", "exact", "wild", "field"]
+    again = json.loads(bimodal(*command, "--conditions", "seasons", "--out", "out", "--json").stdout)
+    assert again[2] == by_place["seasons", "ppo"] | {"condition": "seasons"}
     assert cells == {path: path.stat().st_mtime_ns for path in Path("out/cells").iterdir()}
 
 
@@ -48,6 +53,22 @@ def test_under_exact_a_procedure_goes_on_until_it_stops_whatever_its_batch():
     assert np.shape(alone.regret) == (1, 37)
 
 
+def test_a_procedure_that_is_cut_off_has_not_settled_by_a_late_stroke_of_luck(monkeypatch):
+    (task,), (entrant,) = tasks_under("exact", ["time"]), entrants_of("testo")
+    task = dataclasses.replace(task, periods=6)
+    (trials,) = play(entrant.builder(0), task, [0], 0, until_stopped=True).days_to_settle
+    for cap, expected in ((trials + 2, np.inf), (2 * trials, trials)):
+        monkeypatch.setattr("training.evaluation.episodes.MAX_TRIALS", int(cap))
+        assert play(entrant.builder(0), task, [0], 0, until_stopped=True).days_to_settle == [expected]
+
+
+def test_a_rerun_does_not_drop_the_rows_of_a_users_policy(tmp_path):
+    options = {"conditions": "familiar", "episodes": 2, "out": tmp_path}
+    suite("time", {"mine": lambda knowledge: make_policy("hold", knowledge)}, **options)
+    with pytest.raises(BimodalError, match="holds the only results of mine"):
+        suite("time", ["hold"], **options)
+
+
 def test_the_default_is_the_newest_version_of_each(monkeypatch):
     for name in ("hold-v2", "hold-v10", "testo-v2"):
         monkeypatch.setitem(POLICIES, name, POLICIES["hold"])
@@ -60,15 +81,18 @@ def test_the_sentences_follow_from_the_numbers():
     def row(policy, condition, excess, trials=None):
         scores = {"excess": excess, "excess_low": excess - 0.1, "excess_high": excess + 0.1, "final_regret": 1.0}
         where = {"objective": "time", "policy": policy, "condition": condition, "episodes": 9, "failed": False}
-        return where | scores | {"median_trials_to_settle": trials, "settled": 1.0 if trials else 0.25}
+        return (
+            where | scores | {"median_trials_to_settle": trials, "most_trials": 36, "settled": 1.0 if trials else 0.25}
+        )
 
-    table = {"a": (0.2, 0.4, 1.5), "b": (0.9, 0.5, 0.7), "testo": (5, 6, 7), "clairvoyant": (0, 0, 0)}
+    table = {"a": (0.2, 0.4, 1.5), "b": (1.05, 0.5, 0.7), "testo": (5, 6, 7), "clairvoyant": (0, 0, 0)}
     rows = [row(name, *pair) for name in table for pair in zip(("familiar", "wild", "field"), table[name], strict=True)]
     rows += [row("a", "exact", 0, 4), row("b", "exact", 0), row("testo", "exact", 3, 10)]
     assert cards_of(rows)[0].sentences() == [
-        "a leads on familiar and wild, at a mean of 0.30; b leads on field, at 0.70. "
+        "a leads on familiar and wild, with a mean of 0.30; b leads on field, with 0.70. "
         "On wild, another's interval overlaps the leader's.",
         "Worse than blind: a on field; testo everywhere.",
-        "With exact counts, a is the quickest, and settles in 100% of episodes, after a median of 4 trials; "
-        "testo settles in 100% of episodes, after a median of 10 trials.",
+        "Worse than blind, but with 1 inside the interval: b on familiar.",
+        "With exact counts, testo settles in 100% of episodes, after a median of 10 trials; "
+        "the fewest trials of any that settles in 90% are 4, by a.",
     ]

@@ -17,6 +17,7 @@ from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import ScenarioSource
 from policies import ModelBased
 from training.evaluation.attempts import Work, collected_notes, failure
+from training.evaluation.conditions import split_version
 from training.evaluation.entrants import Entrant, PolicySource, entrants_of
 from training.evaluation.episodes import Players
 from training.evaluation.executor import Executor
@@ -184,7 +185,7 @@ def _write_trace(folder: Path, task: Task, entrant: Entrant, trace: Trace) -> No
     if task.network:
         lines = trace.info["fare"], trace.info["ridership"]
         save_figure(network_figure(task, f"where {entrant.name} ended", lines), folder / "network.png")
-    if entrant.source == "model-based":
+    if isinstance(entrant.source, str) and split_version(entrant.source)[0] == "model-based":
         truth = task.scenarios[0]
         truth = truth.after_change() if truth.change and truth.change.step <= trace.steps else truth
         save_figure(estimates_figure(ModelBased.estimates(trace.state), truth, trace.rows), folder / "estimates.png")

@@ -1,19 +1,21 @@
 """`bimodal suite`: policies under the seven conditions."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
-from bimodal_env.errors import whole_number
+from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.model.objectives import OBJECTIVES
 from training.evaluation.conditions import newest_names, tasks_under
 from training.evaluation.entrants import PolicySource
 from training.evaluation.executor import Executor
-from training.evaluation.jobs import MAX_EPISODES, evaluate
+from training.evaluation.jobs import MAX_EPISODES, Job, evaluate
 from training.evaluation.lineup import gather, match_up, with_references
 from training.evaluation.rows import Row
 from training.evaluation.task import MAX_SEED
 from training.reports.progress import Progress, silent
-from training.reports.report import conclude
+from training.reports.report import conclude, load_results
 from training.sweeps.folder import CellFolder
 
 
@@ -39,8 +41,24 @@ def suite(
     folder = None if out is None else CellFolder(out, "bimodal suite", overwrite)
     tasks = tasks_under(conditions, OBJECTIVES if objective is None else [objective])
     jobs = with_references(match_up(tasks, gather(policies), episodes, seed, newest_names))
+    if folder and not overwrite:
+        _check_nothing_is_lost(folder.path, jobs)
     with Executor(workers, scheduler) as executor:
         if folder:
             folder.claim()
         results = (folder.evaluate if folder else evaluate)(jobs, executor, progress)
     return conclude(results, folder.path if folder else None, {"seed": seed, "episodes": episodes}, progress)
+
+
+def _check_nothing_is_lost(folder: Path, jobs: Sequence[Job]) -> None:
+    """A rerun writes the report anew, and a user's policy has no cells to bring its rows back from."""
+    earlier, coming = [], {(job.entrant.name, job.task.objective, job.task.condition) for job in jobs}
+    with contextlib.suppress(BimodalError):
+        earlier = load_results(folder)["rows"]
+    for row in earlier:
+        is_dropped = (row["policy"], row["objective"], row.get("condition")) not in coming
+        if is_dropped and row["given"] == "unknown" and not row["failed"]:
+            raise BimodalError(
+                f"{folder} holds the only results of {row['policy']}, which this run would drop. "
+                "Name that policy too, choose another folder, or pass --overwrite."
+            )

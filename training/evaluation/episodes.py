@@ -75,7 +75,10 @@ def play(build: Builder, task: Task, episodes: Sequence[int], seed: int, *, unti
 
 
 def _played_on(played: Episodes, players: Players, env: Any, observations: np.ndarray, task: Task) -> Episodes:
-    """Each episode ends on its own, once it has held its last setting for the final steps."""
+    """Each episode ends on its own, once it has held its last setting for the final steps.
+
+    One that is cut off has settled only if it was so throughout its second half, and not by chance in a cycle.
+    """
     since, day, last = played.days_to_settle, played.day[:, -1], played.regret[:, -FINAL_STEPS:].copy()
     held = np.zeros(len(day), int)
     for step in range(MAX_TRIALS - task.steps):
@@ -85,6 +88,7 @@ def _played_on(played: Episodes, players: Players, env: Any, observations: np.nd
         since = np.where(going, settled_since(since, day, info["regret"], optimum_of(info, task.objective)), since)
         last[going, step % FINAL_STEPS], day = info["regret"][going], info["day"]
         held += players.stopped
+    since[(held == 0) & (since > day / 2)] = np.inf
     return dataclasses.replace(played, regret_at_end=last.mean(axis=1), settled_at_end=since)
 
 

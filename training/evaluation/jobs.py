@@ -29,6 +29,10 @@ class Job:
     seed: int
     has_row: bool = True  # a reference that was not asked for has none, nor has a point of a robustness map
 
+    @property
+    def until_stopped(self) -> bool:
+        return self.entrant.stops and self.task.periods is None
+
     def batches(self, size: int, number: int) -> list["Batch"]:
         """A corridor's episodes stay together, so that its policy is built seldom."""
         order: Sequence[int] = range(self.episodes)
@@ -68,8 +72,7 @@ class Batch(Work):
             contextlib.nullcontext() if is_asked_for else collected_notes(),
             entrant.hosted(job.seed, self.episodes[0]),
         ):
-            long = entrant.stops and job.task.periods is None
-            return play(entrant.builder(job.seed), job.task, self.episodes, job.seed, until_stopped=long)
+            return play(entrant.builder(job.seed), job.task, self.episodes, job.seed, until_stopped=job.until_stopped)
 
 
 @dataclass(frozen=True)

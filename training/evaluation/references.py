@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from bimodal_env.corridor.knowledge import public_values
 from bimodal_env.model.objectives import OBJECTIVES, as_gain
 from bimodal_env.network import oracle
 from training.evaluation.task import Task
@@ -15,6 +16,7 @@ from training.evaluation.task import Task
 _GRID = np.linspace(0, 1, 33), np.linspace(0, 1, 17) ** 2  # of fare and frequency, from bound to bound
 _OWN_OPTIMA = 64  # that are tried beside the grid, which could step over a narrow valley
 _REFINED = 3
+_APART = 0.05  # of the span between the bounds
 
 
 class Reference(enum.StrEnum):
@@ -25,7 +27,9 @@ class Reference(enum.StrEnum):
         """For episodes of the pool's scenarios at `indices`, which share a corridor."""
         if self is Reference.CLAIRVOYANT or len(pool.rows) == 1:
             return _Heading(knowledge, pool, indices, None)
-        setting = _best_on_network(pool, task.steps) if task.network else _best_settings(pool, task)(knowledge)
+        if task.network:
+            return _Heading(knowledge, pool, indices, _best_on_network(pool, task.steps))
+        setting = _best_on_corridor(pool, public_values(pool.scenarios[indices[0]], task.objective), task.steps)
         return _Heading(knowledge, pool, indices, setting)
 
 
@@ -53,11 +57,13 @@ def _best_on_network(pool: Any, steps: int) -> tuple[Any, Any]:
     return fares, frequencies
 
 
-@functools.lru_cache(maxsize=32)
-def _best_settings(pool: Any, task: Task) -> Any:
-    """A function that finds each corridor's setting when it is first asked for."""
-    members = dict(task.corridors(range(len(pool.scenarios))))
-    return functools.cache(lambda known: best_in_hindsight(pool, known, members[known], task.steps))
+@functools.lru_cache(maxsize=16)
+def _members(pool: Any) -> dict[Any, list[int]]:
+    """The scenarios of each corridor."""
+    members: dict[Any, list[int]] = {}
+    for index, scenario in enumerate(pool.scenarios):
+        members.setdefault(public_values(scenario, pool.objective), []).append(index)
+    return members
 
 
 def _weights(pool: Any, members: Sequence[int], steps: int) -> np.ndarray:
@@ -68,37 +74,40 @@ def _weights(pool: Any, members: Sequence[int], steps: int) -> np.ndarray:
     return np.bincount(rows, np.r_[share, 1 - share] / len(before), len(pool.rows))
 
 
-def best_in_hindsight(pool: Any, knowledge: Any, members: Sequence[int], steps: int) -> tuple[float, float]:
-    """The setting with the least regret over these scenarios of one corridor."""
-    rows = np.flatnonzero(weights := _weights(pool, members, steps))
+@functools.lru_cache(maxsize=2048)
+def _best_on_corridor(pool: Any, corridor: Any, steps: int) -> tuple[float, float]:
+    """The setting with the least regret. Profit can have several peaks, so the search refines points that lie apart."""
+    rows = np.flatnonzero(weights := _weights(pool, _members(pool)[corridor], steps))
     optima = np.c_[pool.optima.fare[rows], pool.optima.frequency[rows]]
     if (optima == optima[0]).all():
         return optima[0, 0], optima[0, 1]
-    low, high = knowledge.bounds
-    free, code = high > low, OBJECTIVES.index(knowledge.objective)
+    low, high = pool.bounds[rows[0]].T
+    free, code = high > low, OBJECTIVES.index(pool.objective)
 
-    def setting_at(point: np.ndarray) -> np.ndarray:
-        setting = np.array(low, float)
-        setting[free] += point * (high - low)[free]
-        return setting
+    def settings_at(points: np.ndarray) -> np.ndarray:
+        settings = np.tile(low, (len(points), 1))
+        settings[:, free] += points * (high - low)[free]
+        return settings
 
-    def regret(point: np.ndarray) -> float:
-        values = pool.corridors.at_fare(knowledge.objective, rows, *setting_at(point)).objective
-        return (
-            float((weights[rows] * as_gain(code, pool.optima.objective[rows] - values)).sum()) / knowledge.reward_unit
-        )
+    def regrets(points: np.ndarray) -> np.ndarray:
+        values = pool.corridors.at_fare(pool.objective, rows, *settings_at(points).T[..., None]).objective
+        return (weights[rows] * as_gain(code, pool.optima.objective[rows] - values)).sum(axis=1)
 
     grid = np.stack(np.meshgrid(*(axis for axis, is_free in zip(_GRID, free, strict=True) if is_free)), -1)
-    points = np.r_[grid.reshape(-1, free.sum()), (optima[:_OWN_OPTIMA] - low)[:, free] / (high - low)[free]]
-    found = [
-        minimize(regret, start, method="Nelder-Mead", bounds=[(0, 1)] * len(start), options=_options(start))
-        for start in points[np.argsort([regret(point) for point in points], kind="stable")[:_REFINED]].clip(0, 1)
-    ]
-    fare, frequency = setting_at(min(found, key=lambda each: each.fun).x)
+    points = np.r_[grid.reshape(-1, free.sum()), (optima[:_OWN_OPTIMA] - low)[:, free] / (high - low)[free]].clip(0, 1)
+    scanned = np.concatenate([regrets(part) for part in np.array_split(points, 1 + len(rows) // 256)])
+    points, found = points[np.argsort(scanned, kind="stable")], []
+    while len(points) and len(found) < _REFINED:
+        start, box = points[0], [(0, 1)] * free.sum()
+        found.append(
+            minimize(lambda x: regrets(x[None])[0], start, method="Nelder-Mead", bounds=box, options=_options(start))
+        )
+        points = points[np.abs(points - start).max(axis=1) > _APART]
+    ((fare, frequency),) = settings_at(min(found, key=lambda each: each.fun).x[None])
     return fare, frequency
 
 
 def _options(start: np.ndarray) -> dict[str, Any]:
     """A first simplex as wide as the grid, which leans away from the nearer bound."""
     simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.03, -0.03))])
-    return {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-9}
+    return {"initial_simplex": simplex, "xatol": 1e-5, "fatol": np.inf}

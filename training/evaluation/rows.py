@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bimodal_env.errors import note
-from training.evaluation.episodes import episode_seed
+from training.evaluation.episodes import MAX_TRIALS, episode_seed
 from training.evaluation.excess import Scale, reward_units
 from training.evaluation.jobs import Result
 from training.evaluation.references import Reference
@@ -126,6 +126,7 @@ def _statistics(contest: Contest, policy: str) -> Row:
     row["median_days_to_settle"] = float(np.median(days)) if np.isfinite(np.median(days)) else None
     if contest.task.days_per_step == "equilibrium":
         row["median_trials_to_settle"] = row["median_days_to_settle"]
+        row["most_trials"] = MAX_TRIALS if contest.results[policy][0].job.until_stopped else contest.task.steps
     row["final_regret_by_seed"] = final.mean(axis=1).tolist()
     baseline = contest.scores(BASELINE, "final_regret").mean() if BASELINE in contest.finished else 0
     row["relative_regret"] = float(final.mean() / baseline) if baseline else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from bimodal_env import Scenario
 from bimodal_env.model.costs import bus_load
-from policies.model_based.belief import Belief
+from policies.model_based.estimates import Estimates
 from training.evaluation.task import Task, noise_text
 from training.reports.output import label, new_figure
 
@@ -26,7 +26,7 @@ def trajectory_figure(task: Task, policy: str, rows: list[dict[str, Any]]) -> An
     return figure
 
 
-def estimates_figure(belief: Belief, truth: Scenario, rows: list[dict[str, Any]]) -> Any:
+def estimates_figure(belief: Estimates, truth: Scenario, rows: list[dict[str, Any]]) -> Any:
     """`model-based`'s g, F and delta beside the true ones, over what the episode has visited and somewhat more."""
     figure, (crowding, taste, rate) = new_figure(1, 3, width=3.9, height=3.5, width_ratios=(3, 3, 1.3))
     seen = [row for row in rows if row["day"] >= (belief.change_day or 0)]

@@ -22,7 +22,9 @@ def headline(row: Row) -> str:
         return "failed"
     if row["condition"] != EXACT:
         return ratio(row["excess"])
-    return "never" if (trials := row["median_trials_to_settle"]) is None else f"{trials:,.0f}"
+    if (trials := row["median_trials_to_settle"]) is None:
+        return f">{PERIODS}" if row["most_trials"] == PERIODS else "never"
+    return f"{trials:,.0f}"
 
 
 def spread(row: Row) -> str:
@@ -68,10 +70,11 @@ class Card(NamedTuple):
         }
         scored = {policy: rows for policy, rows in scored.items() if rows}
         exact = [rows[EXACT] for name, rows in self.rows.items() if EXACT in rows and name not in list(Reference)]
-        failures = {
-            policy: row["error"] for policy, rows in self.rows.items() for row in rows.values() if row["failed"]
-        }
-        failed = (f"{policy} failed: {error}" for policy, error in failures.items())
+        failures: dict[str, list[str]] = {}
+        for policy, rows in self.rows.items():
+            for error in dict.fromkeys(row["error"] for row in rows.values() if row["failed"]):
+                failures.setdefault(error, []).append(policy)
+        failed = (f"{_listed(policies)} failed: {error}" for error, policies in failures.items())
         return [*_leaders(scored), *_worse_than_blind(scored), *_settling(exact), *failed]
 
 
@@ -104,7 +107,7 @@ def _leaders(scored: dict[str, dict[str, Row]]) -> Iterator[str]:
     if leads:
         clauses = [
             f"{policy} leads on {_listed([row['condition'] for row in rows])}, "
-            f"at {'a mean of ' * (len(rows) > 1)}{ratio(statistics.mean(row['excess'] for row in rows))}"
+            f"with {'a mean of ' * (len(rows) > 1)}{ratio(statistics.mean(row['excess'] for row in rows))}"
             for policy, rows in sorted(leads.items(), key=lambda item: -len(item[1]))
         ]
         yield (
@@ -115,27 +118,38 @@ def _leaders(scored: dict[str, dict[str, Row]]) -> Iterator[str]:
 
 
 def _worse_than_blind(scored: dict[str, dict[str, Row]]) -> Iterator[str]:
-    by_places: dict[str, list[str]] = {}
-    for policy, rows in scored.items():
-        if worse := [name for name, row in rows.items() if row["excess"] > 1]:
-            everywhere = len(worse) == max(map(len, scored.values())) > 2
-            by_places.setdefault("everywhere" if everywhere else f"on {_listed(worse)}", []).append(policy)
-    if by_places:
-        yield f"Worse than blind: {'; '.join(f'{_listed(names)} {where}' for where, names in by_places.items())}."
-    elif scored:
+    def where(is_clear: bool) -> str:
+        by_places: dict[str, list[str]] = {}
+        for policy, rows in scored.items():
+            worse = [name for name, row in rows.items() if round(row["excess"], 2) > 1 and _is_clear(row) == is_clear]
+            if worse:
+                everywhere = len(worse) == max(map(len, scored.values())) > 2
+                by_places.setdefault("everywhere" if everywhere else f"on {_listed(worse)}", []).append(policy)
+        return "; ".join(f"{_listed(names)} {places}" for places, names in by_places.items())
+
+    clear, unclear = where(True), where(False)
+    if clear:
+        yield f"Worse than blind: {clear}."
+    if unclear:
+        yield f"Worse than blind, but with 1 inside the interval: {unclear}."
+    if scored and not clear and not unclear:
         yield "None does worse than blind."
 
 
+def _is_clear(row: Row) -> bool:
+    return row["episodes"] > 1 and (row["excess_low"] or 0) > 1
+
+
 def _settling(rows: Sequence[Row]) -> Iterator[str]:
-    """Of the paper's procedure, and of whichever policy is the quickest."""
-    rows = [row for row in rows if row["final_regret"] is not None]
-    settling = [row for row in rows if row["median_trials_to_settle"] is not None]
-    quickest = min(settling, key=lambda row: row["median_trials_to_settle"], default=None)
-    clauses = []
+    """Of the paper's procedure, and of the quickest policy among those that nearly always settle."""
+    rows, clauses = [row for row in rows if row["final_regret"] is not None], []
     for row in rows:
-        if row["policy"] in LITERAL or row is quickest:
-            rank = " is the quickest, and" if row is quickest and len(rows) > 1 else ""
-            median = f", after a median of {headline(row)} trials" if row in settling else ""
-            clauses.append(f"{row['policy']}{rank} settles in {row['settled']:.0%} of episodes{median}")
+        if row["policy"] in LITERAL:
+            median = "" if row["median_trials_to_settle"] is None else f", after a median of {headline(row)} trials"
+            clauses.append(f"{row['policy']} settles in {row['settled']:.0%} of episodes{median}")
+    if len(rows) > 1 and (reliable := [row for row in rows if row["settled"] >= 0.9]):
+        quickest = min(reliable, key=lambda row: row["median_trials_to_settle"])
+        names = [row["policy"] for row in reliable if headline(row) == headline(quickest)]
+        clauses.append(f"the fewest trials of any that settles in 90% are {headline(quickest)}, by {_listed(names)}")
     if clauses:
         yield f"With exact counts, {'; '.join(clauses)}."
