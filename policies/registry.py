@@ -78,6 +78,11 @@ POLICIES = {
     "best-fixed": Entry(Serves(OBJECTIVES, _tuned), given="train"),
     "feedback": Entry(Serves(_TIME, _tuned), given="train"),
     "black-box": Entry(Serves(_BOTH, _tuned), given="train"),
+    "testo-tuned-v2": Entry(Serves(_TIME, _tuned), given="field-train"),
+    "tepm-tuned-v2": Entry(Serves(_PROFIT, _tuned), given="field-train"),
+    "tesco-tuned-v2": Entry(Serves(_SOCIAL, _tuned), given="f, field-train"),
+    "feedback-v2": Entry(Serves(_TIME, _tuned), given="field-train"),
+    "black-box-v2": Entry(Serves(_BOTH, _tuned), given="field-train"),
     "model-based": Entry(Serves(OBJECTIVES, _plain(ModelBased)), given="train"),
     "ppo": Entry(Serves(OBJECTIVES, _shipped), given="train"),
 }

@@ -22,10 +22,10 @@ _LEVERS = _PAPER.model_dump(include={"bounds", "moves", "starts"})
 
 
 def wild(dice: Dice, _index: int = 0) -> Values:
-    return {**_g_and_f(dice), "adjustment_rate": dice.log_uniform(*ADJUSTMENT_RATE)}
+    return {**g_and_f(dice), "adjustment_rate": dice.log_uniform(*ADJUSTMENT_RATE)}
 
 
-def _g_and_f(dice: Dice, money: float = 1.0) -> Values:
+def g_and_f(dice: Dice, money: float = 1.0) -> Values:
     if dice.chance(0.25):
         return {"crowding": _crowding_table(dice, money), "taste": _taste_table(dice, money)}
     return {"crowding": _crowding(dice, money), "taste": _mixture(dice, money)}
@@ -118,8 +118,8 @@ def _corridor(dice: Dice) -> tuple[Values, float]:
 
 
 def _with_hidden(dice: Dice, corridor: Values, money: float) -> Values:
-    values = {**corridor, **_g_and_f(dice, money), "adjustment_rate": dice.log_uniform(*ADJUSTMENT_RATE)}
-    return {**values, "change": {"step": dice.whole(6, 30), **_g_and_f(dice, money)}} if dice.chance(0.25) else values
+    values = {**corridor, **g_and_f(dice, money), "adjustment_rate": dice.log_uniform(*ADJUSTMENT_RATE)}
+    return {**values, "change": {"step": dice.whole(6, 30), **g_and_f(dice, money)}} if dice.chance(0.25) else values
 
 
 def field(dice: Dice, _index: int = 0) -> Values:

@@ -1,5 +1,7 @@
 """COBYQA, on the objective as the operator can estimate it from counts."""
 
+import threading
+
 import numpy as np
 from greenlet import getcurrent, greenlet
 
@@ -9,6 +11,39 @@ from bimodal_env.model.objectives import profit, system_time
 from policies.base import Script, Scripted, ScriptState
 from policies.trials import Patience, Trials
 from policies.units import lever_units
+
+
+class _PausedSearch:
+    """The optimiser wants to call us. In a greenlet it can be paused at each call until the trial is over."""
+
+    def __init__(self, start: np.ndarray, bounds: np.ndarray, budget: int) -> None:
+        self._start, self._bounds, self._budget, self.losses = start, bounds, budget, list[float]()
+        self._begin()
+
+    def tell(self, loss: float) -> None:
+        """The loss at `point`, which then becomes the next to try, or once `done` the best."""
+        if threading.current_thread() is not self._thread:  # a greenlet cannot follow, so go over its steps again
+            self._begin()
+        self.losses.append(loss)
+        self.point = self._greenlet.switch(loss)
+        self.done = self._greenlet.dead
+
+    def _begin(self) -> None:
+        # This is the package that SciPy ships as COBYQA. SciPy's wrapper holds a global lock, which would let only one
+        # episode of a batch be under way.
+        from cobyqa import minimize
+
+        start, bounds, options = self._start, self._bounds, {"maxfev": self._budget, "radius_final": 1e-3}
+        # It must not refer to `self`: a paused greenlet in a cycle is never collected.
+        self._greenlet = greenlet(lambda: minimize(_ask, start, bounds=bounds, options=options).x)
+        self._thread, self.point = threading.current_thread(), self._greenlet.switch()
+        for loss in self.losses:
+            self.point = self._greenlet.switch(loss)
+        self.done = self._greenlet.dead
+
+
+def _ask(point: np.ndarray) -> float:
+    return getcurrent().parent.switch(point)
 
 
 class BlackBox(Scripted):
@@ -38,27 +73,15 @@ class BlackBox(Scripted):
         self._bounds = knowledge.bounds.T
 
     def _script(self, reading: Reading, state: ScriptState) -> Script:
-        # This is the package that SciPy ships as COBYQA. SciPy's wrapper holds a global lock, which would let only one
-        # episode of a batch be under way.
-        from cobyqa import minimize
-
-        def search() -> np.ndarray:
-            start, bounds = np.array(reading[2:]) / self._units, self._bounds / self._units[:, None]
-            return minimize(ask, start, bounds=bounds, options={"maxfev": self._budget, "radius_final": 1e-3}).x
-
-        def ask(point: np.ndarray) -> float:
-            return getcurrent().parent.switch(point)
-
-        # The optimiser wants to call us. In a greenlet it can be paused at each call until the trial is over.
-        optimiser = greenlet(search)
+        start, bounds = np.array([reading.fare, reading.frequency]) / self._units, self._bounds / self._units[:, None]
+        search = _PausedSearch(start, bounds, self._budget)
         trials, before = Trials(self.knowledge, self._patience, reading, state), reading.mean_ridership
-        point = optimiser.switch()
-        while not optimiser.dead:
-            result = yield from trials.run(*self._setting(point))
-            ridership = result.ridership + self._lead * (result.ridership - before)
-            before, point = result.ridership, optimiser.switch(self._loss(ridership, result))
-        state.converged = state.trials < self._budget
-        return self._setting(point)
+        while not search.done:
+            result = yield from trials.run(*self._setting(search.point))
+            ridership, before = result.ridership + self._lead * (result.ridership - before), result.ridership
+            search.tell(self._loss(ridership, result))
+        state.converged = len(search.losses) < self._budget
+        return self._setting(search.point)
 
     def _setting(self, point: np.ndarray) -> tuple[float, float]:
         fare, frequency = np.clip(point * self._units, *self._bounds.T).tolist()
