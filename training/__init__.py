@@ -10,19 +10,23 @@ if TYPE_CHECKING:
     from training.commands.compare import compare
     from training.commands.reproduce import reproduce
     from training.commands.run import run
+    from training.commands.suite import suite
     from training.commands.sweep import sweep
     from training.commands.train import train
     from training.learning.vec_env import NativeVecEnv
+    from training.models.adapter import as_policy
     from training.reports.report import load_results
 
-__all__ = ["NativeVecEnv", "compare", "load_results", "reproduce", "run", "sweep", "train"]
+__all__ = ["NativeVecEnv", "as_policy", "compare", "load_results", "reproduce", "run", "suite", "sweep", "train"]
 
 _HOMES = {
     "NativeVecEnv": "learning.vec_env",
+    "as_policy": "models.adapter",
     "compare": "commands.compare",
     "load_results": "reports.report",
     "reproduce": "commands.reproduce",
     "run": "commands.run",
+    "suite": "commands.suite",
     "sweep": "commands.sweep",
     "train": "commands.train",
 }
