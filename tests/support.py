@@ -1,12 +1,13 @@
 """Strategies, and the model again in plain NumPy and SciPy, written from the paper and sharing no code with ours."""
 
+import functools
 import sys
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 from hypothesis import strategies as st
-from scipy import special
+from scipy import interpolate, special
 
 from bimodal_env import Scenario
 
@@ -15,6 +16,11 @@ FIXTURES = ROOT / "tests" / "fixtures"
 COMMAND = str(Path(sys.executable).with_name("bimodal"))
 IDS = {"time": "Bimodal/SystemTime-v0", "profit": "Bimodal/Profit-v0", "social": "Bimodal/SocialCost-v0"}
 NETWORK_IDS = {"time": "Bimodal/NetworkSystemTime-v0", "profit": "Bimodal/NetworkProfit-v0"}
+FIELD_IDS = {
+    "time": "Bimodal/FieldSystemTime-v0",
+    "profit": "Bimodal/FieldProfit-v0",
+    "social": "Bimodal/FieldSocialCost-v0",
+}
 ALL_IDS = [*IDS.values(), *NETWORK_IDS.values()]
 
 
@@ -33,6 +39,18 @@ def until_it_stops(policy, env, most_steps=100_000, seed=0, **start):
     raise AssertionError("It has not stopped.")
 
 
+@functools.cache
+def _cubic(xs, ys):
+    return interpolate.PchipInterpolator(*([2 * at[0] - at[1], *at, 2 * at[-1] - at[-2]] for at in (xs, ys)))
+
+
+def joined(xs, ys, x):
+    """SciPy's monotone cubic, and beyond each end the line through its last two points."""
+    inside = np.clip(x, xs[0], xs[-1])
+    slopes = (ys[1] - ys[0]) / (xs[1] - xs[0]), (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
+    return _cubic(xs, ys)(inside) + (x - inside) * np.where(x < inside, *slopes)
+
+
 class Plain:
     def __init__(self, scenario):
         self.s = scenario
@@ -46,6 +64,8 @@ class Plain:
 
     def crowding(self, x, y):
         g, load = self.s.crowding, x / (y + 1e-5)
+        if g.family == "table":
+            return joined(g.loads, g.costs, load)
         if g.family == "power":
             return g.scale * (load / g.reference_load) ** g.power
         if g.family == "exponential":
@@ -55,6 +75,11 @@ class Plain:
 
     def share(self, e):
         f = self.s.taste
+        if f.family == "table":
+            (first, last), straight = (f.shares[0], f.shares[-1]), joined(f.advantages, f.shares, e)
+            below = first * np.exp(np.minimum(straight - first, 0) / max(first, 1e-300))
+            above = 1 - (1 - last) * np.exp(np.minimum(last - straight, 0) / max(1 - last, 1e-300))
+            return np.select([e < f.advantages[0], e > f.advantages[-1]], [below, above], straight)
         if f.family == "normal_mixture":
             return sum(w * special.ndtr((e - m) / s) for w, m, s in zip(f.weights, f.means, f.stds, strict=True))
         z = (e - f.location) / f.scale
@@ -78,7 +103,7 @@ class Plain:
 
     def objective(self, name, x, p, y):
         s = self.s
-        cost = s.operating_cost.per_run * y + s.operating_cost.fixed
+        cost = s.operating_cost.per_run * y + s.operating_cost.fixed + s.operating_cost.per_rider * x
         time = x * (self.waiting(x, y) + s.bus_time) + (s.demand - x) * self.road(x)
         return {"time": time, "profit": x * p - cost, "social": time + x * self.crowding(x, y) + cost}[name]
 
@@ -105,12 +130,18 @@ def table(**fields):
     )
 
 
+def rising(first, steps):
+    return st.lists(steps, min_size=5, max_size=5).map(lambda rises: np.cumsum([first, *rises]).tolist())
+
+
 crowdings = st.one_of(
+    table(family="table", loads=rising(0.0, spread(1, 50)), costs=rising(0.0, spread(1e-3, 30) | st.just(0.0))),
     table(scale=spread(1e-3, 100) | st.just(0.0), power=st.floats(0.5, 8)),
     table(family="exponential", scale=spread(1e-3, 10), rate=spread(0.05, 8)),
     table(family="threshold", scale=spread(0.01, 100), seats=st.floats(0, 100), smoothing=spread(0.1, 20)),
 )
 tastes = st.one_of(
+    table(family="table", advantages=rising(-15.0, spread(0.1, 15)), shares=rising(0.01, spread(1e-4, 0.19))),
     st.builds(
         lambda weight, means, stds: {"weights": [weight, 1 - weight], "means": means, "stds": stds},
         st.floats(0, 1),
@@ -130,6 +161,7 @@ scenarios = st.builds(
     frequency=spread(1, 1000) | st.just(0.0),
     road=table(capacity=spread(1000, 1e5), power=st.sampled_from([1.0, 2.5, 3.0, 4.0])),
     waiting=table(scale=spread(1e-6, 1e-2), power=st.sampled_from([1.0, 1.7, 2.0])),
+    operating_cost=table(per_rider=st.just(0.0) | st.floats(0, 10)),
     crowding=crowdings,
     taste=tastes,
 )

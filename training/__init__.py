@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from training.commands.compare import compare
     from training.commands.reproduce import reproduce
     from training.commands.run import run
+    from training.commands.stress import stress
     from training.commands.suite import suite
     from training.commands.sweep import sweep
     from training.commands.train import train
@@ -17,7 +18,18 @@ if TYPE_CHECKING:
     from training.models.adapter import as_policy
     from training.reports.report import load_results
 
-__all__ = ["NativeVecEnv", "as_policy", "compare", "load_results", "reproduce", "run", "suite", "sweep", "train"]
+__all__ = [
+    "NativeVecEnv",
+    "as_policy",
+    "compare",
+    "load_results",
+    "reproduce",
+    "run",
+    "stress",
+    "suite",
+    "sweep",
+    "train",
+]
 
 _HOMES = {
     "NativeVecEnv": "learning.vec_env",
@@ -26,6 +38,7 @@ _HOMES = {
     "load_results": "reports.report",
     "reproduce": "commands.reproduce",
     "run": "commands.run",
+    "stress": "commands.stress",
     "suite": "commands.suite",
     "sweep": "commands.sweep",
     "train": "commands.train",

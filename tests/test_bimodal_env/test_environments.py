@@ -209,7 +209,7 @@ def test_rendering_shows_the_episode(capsys):
 
 def test_an_error_in_a_users_g_calls_for_a_reset():
     factor = [1.0]
-    env = make("time", scenario=Scenario(crowding=lambda load: factor[0] * load / 50))
+    env = make("time", scenario=Scenario(crowding=lambda riders, runs: factor[0] * riders / (runs + 1) / 50))
     env.reset(seed=0)
     factor[0] = np.nan
     with pytest.raises(BimodalError, match="crowding function"):

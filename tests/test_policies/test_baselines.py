@@ -1,13 +1,21 @@
 import json
+import operator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from bimodal_env import Knowledge, Scenario, optimum
+from bimodal_env import Knowledge, Scenario, optimum, scenario_set
+from bimodal_env.corridor.pool import load_pool
+from policies import make_policy
 from policies.baselines import tuned
 from policies.baselines.feedback import best_ridership
+from policies.baselines.warm_start import warm_start
+from support import IDS, make
 from training import compare, run
-from training.commands import tune as tuning
+from training.commands.tune import tune
+from training.evaluation.references import best_in_hindsight
+from training.tuning import corridors as tuning
 
 
 def test_feedbacks_set_point_is_the_optimums_ridership():
@@ -39,7 +47,7 @@ def test_the_stored_best_fixed_is_what_tuning_gives():
 def test_tuning_meets_train_and_validation_alone(tmp_path, monkeypatch):
     met, score = set(), tuning._score
     monkeypatch.setattr(tuning, "_score", lambda *arguments: met.add(arguments[3]) or score(*arguments))
-    result = tuning.tune(tmp_path, effort=0.005)
+    result = tune(tmp_path, effort=0.005)
     assert met == {"train", "validation"}
     stored = json.loads(tuned.FILE.read_text())
     for objective, entries in result.items():
@@ -53,3 +61,50 @@ def test_tuning_meets_train_and_validation_alone(tmp_path, monkeypatch):
 def test_best_fixed_does_not_follow_the_move_limits():
     slow = run("best-fixed", "profit", Scenario(moves={"fare": 2, "frequency": 20}))
     assert slow["regret"] == pytest.approx(run("best-fixed", "profit")["regret"], abs=0.01)
+
+
+def test_the_black_box_goes_on_in_another_thread():
+    def actions(call):
+        env = make("profit", noise=0.04)
+        policy, (seen, _), state, taken = make_policy("black-box", env.knowledge), env.reset(seed=0), None, []
+        for _ in range(15):
+            action, state = call(policy.predict, seen, state)
+            seen = env.step(action)[0]
+            taken.append(action)
+        return taken
+
+    def in_a_new_thread(*call):
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(*call).result()
+
+    np.testing.assert_array_equal(actions(in_a_new_thread), actions(operator.call))
+
+
+@pytest.mark.parametrize("objective", IDS)
+def test_the_warm_start_is_nearly_the_best_setting_for_other_wild_draws(objective):
+    known, pool = Knowledge.of(objective), load_pool("wild", objective)
+    regrets = [
+        np.abs(pool.corridors.at_fare(objective, np.arange(512), *setting).objective - pool.optima.objective).mean()
+        for setting in (warm_start(known), best_in_hindsight(pool, known, range(512), 36))
+    ]
+    assert regrets[0] < 1.15 * regrets[1]
+
+
+@pytest.mark.parametrize(
+    ("objective", "name"), [("time", "testo-tuned"), ("profit", "black-box"), ("social", "tesco-tuned")]
+)
+def test_a_second_version_starts_warm_and_never_stops(objective, name):
+    corridor = scenario_set("field-validation")[1]
+    env = make(objective, scenario=corridor, noise="seasonal", periods=None)
+    policy, (seen, _), state, fares = (
+        make_policy(f"{name}-v2", env.knowledge, taste=corridor.taste),
+        env.reset(seed=0),
+        None,
+        [],
+    )
+    for _ in range(300):
+        action, state = policy.predict(seen, state)
+        seen, *_, info = env.step(action)
+        fares.append(info["fare"])
+    assert np.isclose(fares[:6], warm_start(env.knowledge)[0], atol=1e-5 * corridor.moves.fare).any()
+    assert np.ptp(fares[-60:]) > 0.01 * corridor.moves.fare

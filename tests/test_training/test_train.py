@@ -18,10 +18,12 @@ from policies import make_policy
 from policies.learned.agent import SHIPPED
 from support import COMMAND, FIXTURES, IDS, NETWORK_IDS
 from training import NativeVecEnv, compare, train
+from training.evaluation.episodes import play
 from training.evaluation.task import Task
 from training.learning.algorithms import export
 from training.learning.loop import Learner
 from training.learning.settings import ALGORITHMS, settings_for
+from training.learning.validation import RESERVED_SEED
 
 SMALL = {"num_envs": 4, "checkpoints": 4, "validation_episodes": 4, "batch_size": 72, "layers": [8]}
 
@@ -133,9 +135,13 @@ def test_a_killed_run_resumes(tmp_path):
     result = json.loads(subprocess.run([*command, "--resume"], capture_output=True, check=True).stdout)
     curve = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)
     assert (len(curve), result["final_regret"]) == (20, curve[:, 1].min())
-    assert compare("time", "paper", [tmp_path], episodes=256)[0]["final_regret"] == pytest.approx(
-        result["final_regret"]
-    )
+    agent = make_policy(tmp_path, Knowledge.of("time"))
+    chosen_on = play(lambda *_: agent, Task("time", "paper", 0.04), range(256), RESERVED_SEED)
+    assert chosen_on.final_regret.mean() == pytest.approx(result["final_regret"])
+    scored = compare("time", "paper", [tmp_path], episodes=256)[0]
+    assert scored["final_regret"] != pytest.approx(result["final_regret"])
+    with pytest.raises(BimodalError, match="seed must be"):
+        compare("time", "paper", [tmp_path], seed=RESERVED_SEED)
     assert {"run.json", "best_model.zip", "curve.png"} < {path.name for path in tmp_path.iterdir()}
     assert list(tmp_path.glob("tensorboard/events.*"))
 
@@ -230,3 +236,53 @@ def test_divergence_is_named(tmp_path):
 def test_the_shipped_agents_hold_up_in_a_long_episode(objective):
     short, long = (compare(objective, "validation", "ppo", episodes=32, periods=n)[0] for n in (36, 200))
     assert long["final_regret"] < 2 * short["final_regret"]
+
+
+@pytest.mark.parametrize("algo", ["sac", "td3"])
+def test_off_policy_algorithms_play_whole_episodes(tmp_path, algo):
+    settings = settings_for(algo, "time", False, small(algo) | {"steps": 300, "checkpoints": 20, "train_freq": 18})
+    learner = Learner(Task("time", "paper", 0.04), algo, settings, seed=0)
+    learner.run(tmp_path, lambda *_: None)
+    buffer = learner.model.replay_buffer
+    assert np.flatnonzero(buffer.dones[: buffer.size(), 0]).tolist() == [35, 71, 107]
+
+
+def test_resuming_checks_the_checkpoint_and_restores_the_agent(tmp_path):
+    start = functools.partial(train, "time", tmp_path, scenario="paper", steps=576, settings=small("ppo"))
+    start()
+    agent, checkpoint = (tmp_path / "agent.npz").read_bytes(), max((tmp_path / "checkpoints").iterdir())
+    for harm in (lambda file: file.unlink(), lambda file: file.write_bytes(agent[:500])):
+        harm(tmp_path / "agent.npz")
+        start(resume=True)
+        assert (tmp_path / "agent.npz").read_bytes() == agent
+    data = bytearray(checkpoint.read_bytes())
+    with zipfile.ZipFile(checkpoint) as archive:
+        at = max(archive.infolist(), key=lambda member: member.file_size * ("/data/" in member.filename)).header_offset
+    data[at + 200 : at + 400] = bytes(200)
+    checkpoint.write_bytes(data)
+    with pytest.raises(BimodalError, match="is damaged. Delete it"):
+        start(resume=True)
+
+
+def test_the_informed_policy_loads_by_itself(tmp_path):
+    policy = Learner(Task("time"), "ppo", settings_for("ppo", "time", False, small("ppo")), seed=0).model.policy
+    policy.save(tmp_path / "policy")
+    inputs = np.linspace(-1, 1, policy.observation_space.shape[0])
+    loaded = type(policy).load(str(tmp_path / "policy"))
+    assert loaded.predict(inputs, deterministic=True)[0] == policy.predict(inputs, deterministic=True)[0]
+
+
+@pytest.mark.parametrize("mode", ["ansi", "human", "rgb_array"])
+def test_the_native_vec_env_answers_as_sb3s_own(mode, capsys):
+    def answers(envs):
+        envs.seed(5), envs.reset()
+        envs.set_options([{"fare": 3}, {}])
+        observations = envs.reset()
+        capsys.readouterr()
+        shown = envs.render(), capsys.readouterr().out, envs.env_method("render", indices=1)
+        envs.env_method("set_wrapper_attr", "noise", 0.1)
+        spaces = [envs.get_attr(name) for name in ("observation_space", "action_space")]
+        return observations, shown, spaces, envs.metadata["render_fps"], envs.step(np.ones((2, 2)))[0]
+
+    theirs = DummyVecEnv([functools.partial(gymnasium.make, IDS["profit"], render_mode=mode)] * 2)
+    np.testing.assert_equal(answers(NativeVecEnv(IDS["profit"], 2, render_mode=mode)), answers(theirs))

@@ -10,6 +10,7 @@ COMMANDS = (  # in the order of `--help`
     "compare",
     "suite",
     "advise",
+    "stress",
     "train",
     "sweep",
     "reproduce",

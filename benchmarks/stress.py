@@ -1,0 +1,37 @@
+"""Whether `bimodal stress` finds worse corridors than random search does, with the same budget and the same final.
+
+python benchmarks/stress.py
+"""
+
+import time
+import warnings
+
+import numpy as np
+
+from training.commands.stress import BUDGET, FRESH_EPISODES
+from training.evaluation.adversary import DIMENSIONS, Adversary, evolution
+from training.evaluation.entrants import entrants_of
+from training.evaluation.executor import Executor
+from training.evaluation.task import NOISY, Task
+
+
+def at_random(losses, budget, generator):
+    points = generator.random((budget, DIMENSIONS))
+    return points[np.argsort(-losses(points))]
+
+
+def main():
+    warnings.simplefilter("ignore")
+    print("| Search | The mean regret of `ppo` on its find, by seed | Seconds |\n|---|---|--:|")
+    for name, optimiser in (("Differential evolution", evolution), ("Random", at_random)):
+        found, start = [], time.process_time()
+        for seed in range(5):
+            with Executor() as executor:
+                adversary = Adversary(Task("profit", noise=NOISY), entrants_of("ppo"), executor)
+                (played,), _ = adversary.play([adversary.worst(BUDGET, seed, optimiser)], FRESH_EPISODES, seed)
+            found.append(f"{played.mean_regret.mean():,.0f}")
+        print(f"| {name} | {'; '.join(found)} | {(time.process_time() - start) / len(found):.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

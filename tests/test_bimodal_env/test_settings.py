@@ -1,0 +1,143 @@
+"""A setting takes effect, or is refused, and what is doubtful gets a note."""
+
+import ast
+import os
+import subprocess
+import sys
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import data_equivalence
+
+from bimodal_env import BimodalError, Scenario, optimum
+from bimodal_env.errors import Note
+from support import FIELD_IDS, IDS, NETWORK_IDS, ROOT, make
+
+CHANGES = {
+    "noise": "seasonal",
+    "scenario": Scenario(auto_toll=3),
+    "periods": 2,
+    "days_per_step": 7,
+    "reward": "realized",
+}
+
+
+@pytest.mark.parametrize("name", CHANGES)
+@pytest.mark.parametrize("env_id", [IDS["profit"], FIELD_IDS["time"], NETWORK_IDS["time"]])
+@pytest.mark.parametrize("build", [gymnasium.make, gymnasium.make_vec])
+def test_an_assigned_argument_acts_as_a_given_one(build, env_id, name):
+    arguments = {"scenario": "paper", "noise": 0.04}
+    assigned, given = build(env_id, **arguments), build(env_id, **arguments | {name: CHANGES[name]})
+    assigned.reset(seed=9)
+    setattr(assigned.unwrapped, name, CHANGES[name])
+    assert getattr(assigned.unwrapped, name) == CHANGES[name]
+    assert data_equivalence(assigned.reset(seed=0), given.reset(seed=0), exact=True)
+    for action in np.linspace(-1, 1, 2 * np.prod(given.action_space.shape)).reshape(2, *given.action_space.shape):
+        assert data_equivalence(assigned.step(action), given.step(action), exact=True)
+    assert assigned.unwrapped.knowledge.days_per_step == given.unwrapped.knowledge.days_per_step
+    with pytest.raises(BimodalError):
+        setattr(assigned.unwrapped, name, -1)
+
+
+def test_a_new_scenario_waits_for_the_reset():
+    envs, twin = (gymnasium.make_vec(IDS["time"], 2) for _ in range(2))
+    envs.reset(seed=0), twin.reset(seed=0)
+    envs.scenario = "validation"
+    assert data_equivalence(envs.step(np.ones((2, 1))), twin.step(np.ones((2, 1))), exact=True)
+    with pytest.raises(BimodalError, match="reset together"):
+        envs.reset(options={"reset_mask": np.array([True, False])})
+
+
+@pytest.mark.parametrize("env_id", [IDS["time"], NETWORK_IDS["time"]])
+@pytest.mark.parametrize("steps", [3, 40])
+def test_a_vector_environment_takes_max_episode_steps(env_id, steps):
+    envs = gymnasium.make_vec(env_id, 2, max_episode_steps=steps)
+    envs.reset(seed=0)
+    assert [envs.step(envs.action_space.sample())[3][0] for _ in range(steps)] == [False] * (steps - 1) + [True]
+
+
+def test_a_recorder_can_store_the_spec_and_pass_its_option():
+    corridors = [
+        Scenario(demand=9000, change={"step": 2, "taste": {"family": "gumbel"}}),
+        ROOT / "examples/my_corridor.toml",
+    ]
+    env = gymnasium.make(IDS["profit"], scenario=corridors)
+    again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
+    for index in (0, 1):
+        assert (
+            env.reset(seed=0, options={"scenario": index})[1]
+            == again.reset(seed=0, options={"scenario": index, "minari_autoseed": False})[1]
+        )
+        assert [env.step([0, 1])[4] for _ in range(3)] == [again.step([0, 1])[4] for _ in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("objective", "bounds", "message"),
+    [
+        ("profit", {"fare": [0, 9]}, "upper bound of 9,.*bounds.profit.fare"),
+        ("time", {"fare": [0, 9]}, "lower bound of 0,.*bounds.time.fare"),
+        ("social", {"frequency": [1, 90]}, "upper bound of 90,.*bounds.social.frequency"),
+    ],
+)
+def test_an_optimum_on_a_bound_gets_a_note(objective, bounds, message):
+    scenario = Scenario(bounds={objective: bounds})
+    with pytest.warns(Note, match=message):
+        optimum(objective, scenario)
+    with pytest.warns(Note, match=message):
+        make(objective, scenario=scenario)
+    with warnings.catch_warnings(action="error"):
+        make(objective, scenario=Scenario())
+
+
+def test_an_empty_scenario_file_gets_a_note(tmp_path):
+    (tmp_path / "empty.toml").write_text("# to do\n")
+    with pytest.warns(Note, match="sets nothing"):
+        assert Scenario.from_toml(tmp_path / "empty.toml") == Scenario()
+
+
+def python(code, **variables):
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | variables)
+    assert (result.returncode, result.stderr) == (0, "")
+    return ast.literal_eval(result.stdout)
+
+
+def test_it_runs_without_the_compiler():
+    code = """
+import gymnasium
+scenario = {"taste": {"family": "table", "advantages": [-5, 0, 6], "shares": [0.1, 0.5, 0.9]}}
+env = gymnasium.make("bimodal_env:Bimodal/FieldSystemTime-v0", scenario=scenario)
+env.reset(seed=0)
+observation, reward, *_ = env.step([0.5])
+print([*observation.tolist(), reward])
+"""
+    assert python(code, NUMBA_DISABLE_JIT="1") == pytest.approx(python(code), rel=1e-6)
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    code = "import numpy as n; from bimodal_env.numerics.streams import uniforms as u; print(u(n.ones(1, 'u8'), 2).tolist())"
+    expected = python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    for pattern in ("*.nbc", "*.nbi"):
+        files = list(tmp_path.rglob(pattern))
+        assert [file.write_bytes(b"") for file in files]
+        assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == expected
+        assert all(file.stat().st_size for file in files)
+
+
+def test_imports_go_one_way():
+    rooms = ["numerics", "records", "model", "scenarios", "episodes", "corridor", "network", "envs"]
+    layers = [*(f"bimodal_env.{room}" for room in rooms), "policies", "training"]
+    for rank, layer in enumerate(layers):
+        for file in ROOT.joinpath(*layer.split(".")).rglob("*.py"):
+            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+                module = (
+                    node.module
+                    if isinstance(node, ast.ImportFrom)
+                    else node.names[0].name
+                    if isinstance(node, ast.Import)
+                    else ""
+                )
+                barred = layers[rank + 1 :] + (["gymnasium"] if rank < rooms.index("envs") else [])
+                assert not module.startswith(tuple(barred)), f"{file} imports {module}"

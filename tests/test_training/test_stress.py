@@ -1,0 +1,45 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bimodal_env import BimodalError, Knowledge, Scenario
+from support import spread
+from training import compare, stress
+from training.evaluation.adversary import DIMENSIONS, corridor_at
+
+
+@given(st.lists(st.floats(0, 1), min_size=DIMENSIONS, max_size=DIMENSIONS), spread(0.01, 1000))
+def test_every_point_is_a_corridor_in_the_wild_ranges(point, money):
+    base = Scenario(auto_toll=3, change={"step": 4})
+    corridor = corridor_at(point, base, money)
+    assert (Knowledge.of("social", corridor), corridor.change) == (Knowledge.of("social", base), None)
+    assert 0.003 <= corridor.adjustment_rate <= 0.08
+    assert all(-35.01 <= mean / money <= 12.01 for mean in corridor.taste.means)
+
+
+@pytest.mark.parametrize("objective", ["time", "profit"])
+def test_the_find_is_worse_than_most_and_its_file_gives_its_score(bimodal, objective):
+    result = bimodal("stress", "best-fixed", "--objective", objective, "--budget", 200, "--out", "s", "--json")
+    found = json.loads(result.stdout)
+    assert found["search_episodes"] <= 200
+    assert found["mean_regret"] == pytest.approx(compare(objective, "s/worst.toml", "best-fixed")[0]["mean_regret"])
+    typical = compare(objective, "wild", "best-fixed", episodes=64)[0]
+    assert found["mean_regret"] > typical["mean_regret_worst"]
+    assert bimodal("stress", "hold", "--objective", objective, "--out", "s").returncode == 2  # it holds files
+
+
+def test_a_failing_policy_is_named():
+    class Broken:
+        def __init__(self, knowledge):
+            pass
+
+        def predict(self, observation, **_):
+            return np.full((len(observation), 1), np.nan), None
+
+    with pytest.raises(BimodalError, match=r"Broken failed: .*NaN"):
+        stress(Broken, "time", budget=16)
+    with pytest.raises(BimodalError, match="budget must be"):
+        stress("hold", "time", budget=3)

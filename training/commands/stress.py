@@ -1,0 +1,90 @@
+"""`bimodal stress`: the corridor where a policy loses most."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+
+from bimodal_env import Scenario, optimum
+from bimodal_env.errors import whole_number
+from bimodal_env.files import write_atomically
+from bimodal_env.model.counting import Noise
+from bimodal_env.scenarios import scenario as scenario_file
+from bimodal_env.scenarios.sets import ScenarioSource
+from training.evaluation.adversary import Adversary
+from training.evaluation.entrants import PolicySource, entrants_of
+from training.evaluation.executor import Executor
+from training.evaluation.statistics import Bootstrap
+from training.evaluation.task import MAX_SEED, NOISY, Task
+from training.reports.output import checked_folder, json_text, save_figure
+from training.reports.progress import Progress, silent
+from training.reports.stress_figure import stress_figure
+from training.reports.versions import versions
+
+FORMAT = 1
+BUDGET, LEAST_BUDGET, MOST_BUDGET = 1500, 16, 1_000_000
+FRESH_EPISODES = 32
+
+
+def stress(
+    policy: PolicySource,
+    objective: str,
+    scenario: ScenarioSource = "paper",
+    *,
+    noise: Noise = NOISY,
+    budget: int = BUDGET,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = 1,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """Search the wild g, f and delta for the corridor where the policy loses most against `clairvoyant`.
+
+    `scenario` gives the public values, and its hidden ones are ignored. The search plays up to `budget` episodes. The
+    find is then scored on the episodes that `compare` plays on it with this `seed`, which the search never met.
+    """
+    task, seed = Task(objective, scenario, noise), whole_number("seed", seed, 0, MAX_SEED)
+    budget = whole_number("budget", budget, LEAST_BUDGET, MOST_BUDGET)
+    folder, entrants = None if out is None else checked_folder(out, overwrite), entrants_of(policy)
+    for entrant in entrants:
+        entrant.check_fits(task, task.knowledge)
+    with Executor(workers) as executor:
+        adversary = Adversary(task, entrants, executor, progress)
+        worst = adversary.worst(budget, seed)
+        played, clairvoyant = adversary.play([worst], FRESH_EPISODES, seed)
+
+    regret, best = (
+        Bootstrap(FRESH_EPISODES, 1).mean(np.array([each.mean_regret for each in played])),
+        optimum(task.objective, worst),
+    )
+    result: dict[str, Any] = {"policy": entrants[0].name, "objective": task.objective, "mean_regret": regret.value}
+    result |= {"mean_regret_low": regret.low, "mean_regret_high": regret.high}
+    result["final_regret"] = float(np.mean([each.final_regret for each in played]))
+    result["clairvoyant_mean_regret"] = float(clairvoyant.mean_regret.mean())
+    result |= {"optimum": best.objective, "best_fare": best.fare, "best_frequency": best.frequency}
+    result |= {"episodes": FRESH_EPISODES, "search_episodes": adversary.spent}
+    result |= worst.model_dump(mode="json", include={"adjustment_rate", "crowding", "taste"})
+    if folder:
+        settings = {"seed": seed, "budget": budget, **task.described()}
+        write_atomically(folder / "worst.toml", _toml_text(worst))
+        content = {"format": FORMAT, "versions": versions(), "settings": settings, "result": result}
+        write_atomically(folder / "result.json", json_text(content))
+        save_figure(stress_figure(task, worst, played[0], result), folder / "worst.png")
+    return result
+
+
+def _toml_text(scenario: Scenario) -> str:
+    def inline(value: Any) -> str:
+        is_table = isinstance(value, dict)
+        return (
+            "{ " + ", ".join(f"{k} = {inline(v)}" for k, v in value.items()) + " }" if is_table else json.dumps(value)
+        )
+
+    values = {"format": scenario_file.FORMAT, **scenario.model_dump(mode="json", exclude_none=True)}
+    lines = [f"{key} = {inline(value)}" for key, value in values.items() if not isinstance(value, dict)]
+    for name, table in values.items():
+        if isinstance(table, dict):
+            lines += ["", f"[{name}]", *(f"{key} = {inline(value)}" for key, value in table.items())]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,110 @@
+"""The search for the corridor where a policy loses most. A point of the unit cube stands for a g, an f and a delta."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from bimodal_env.errors import BimodalError
+from bimodal_env.scenarios import field
+from bimodal_env.scenarios.dice import rounded
+from bimodal_env.scenarios.scenario import Scenario
+from policies.units import money_unit
+from training.evaluation.attempts import collected_notes
+from training.evaluation.entrants import Entrant
+from training.evaluation.episodes import play
+from training.evaluation.executor import Executor
+from training.evaluation.jobs import Job, evaluate
+from training.evaluation.references import Reference
+from training.evaluation.scores import Episodes
+from training.evaluation.task import MAX_SEED, Task
+from training.reports.progress import Progress, silent
+
+DIMENSIONS = 18
+_POPULATION, _FINALISTS = 32, 6
+_FINAL_SHARE = 0.15  # of the budget, spent on telling the finalists' bad luck from their bad corridors
+
+Losses = Callable[[np.ndarray], np.ndarray]  # of each line of points
+Optimiser = Callable[
+    [Losses, int, np.random.Generator], np.ndarray
+]  # given how many it may ask for: points, worst first
+
+
+def corridor_at(point: Sequence[float], base: Scenario, money: float) -> Scenario:
+    """The base's public values, with hidden ones from the wild ranges of the families that have parameters."""
+    shares = iter(point)
+
+    def within(span: tuple[float, float], unit: float = 1.0, *, log: bool = False) -> float:
+        (low, high), share = span, next(shares)
+        return rounded(unit * (low * (high / low) ** share if log else low + (high - low) * share))
+
+    rate, family = within(field.ADJUSTMENT_RATE, log=True), "power" if next(shares) < 0.5 else "threshold"
+    scale = within(field.POWER_SCALE if family == "power" else field.THRESHOLD_SCALE, money, log=True)
+    shape, smoothing = within(field.POWER if family == "power" else field.SEATS), within(field.SMOOTHING, log=True)
+    own = {"power": shape} if family == "power" else {"seats": shape, "smoothing": smoothing}
+    parts = [(within((0.01, 1)), within(field.MEANS, money), within(field.STDS, money, log=True)) for _ in range(3)]
+    captive = within(field.CAPTIVE_SHARE), within(field.CAPTIVE_MEAN, money), within(field.CAPTIVE_STD, money, log=True)
+    captives = [captive] if next(shares) < 0.5 else []
+    total = sum(weight for weight, _, _ in parts) / (1 - sum(weight for weight, _, _ in captives))
+    weights, means, stds = zip(*((round(w / total, 8), m, s) for w, m, s in parts), *captives, strict=True)
+    public = {key: value for key, value in base if key not in ("crowding", "taste", "adjustment_rate", "change")}
+    taste = {"weights": weights, "means": means, "stds": stds}
+    return Scenario(**public, crowding={"family": family, "scale": scale, **own}, taste=taste, adjustment_rate=rate)
+
+
+def evolution(losses: Losses, budget: int, generator: np.random.Generator) -> np.ndarray:
+    size = min(max(budget // 4, 5), _POPULATION)
+    found = differential_evolution(
+        lambda points: -losses(points.T),
+        [(0, 1)] * DIMENSIONS,
+        init=generator.random((size, DIMENSIONS)),
+        maxiter=max(budget // size - 1, 0),
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=generator,
+    )
+    return found.population[np.argsort(found.population_energies)]
+
+
+@dataclasses.dataclass
+class Adversary:
+    """`task` has the one scenario that gives the public values. `spent` counts the policy's episodes."""
+
+    task: Task
+    entrants: Sequence[Entrant]
+    executor: Executor
+    progress: Progress = silent
+    spent: int = 0
+
+    def worst(self, budget: int, seed: int, optimiser: Optimiser = evolution) -> Scenario:
+        """The search plays on seeds that no command takes, so any seed is fresh for scoring the find."""
+        base, money = self.task.scenarios[0], money_unit(self.task.knowledge)
+        repeats = math.ceil(_FINAL_SHARE * budget / _FINALISTS)
+
+        def losses(points: np.ndarray, repeats: int = 1) -> np.ndarray:
+            corridors = [corridor_at(point, base, money) for point in points]
+            with collected_notes():  # they would be about corridors that the user never sees
+                played, best = self.play(corridors, repeats * len(points), (seed + 2) * (MAX_SEED + 1) + self.spent)
+            self.spent += repeats * len(points)
+            self.progress("search", self.spent, budget)
+            lost = np.mean([each.mean_regret for each in played], axis=0) - best.mean_regret
+            return lost.reshape(repeats, -1).mean(axis=0)
+
+        finalists = optimiser(losses, budget - repeats * _FINALISTS, np.random.default_rng(seed))[:_FINALISTS]
+        return corridor_at(finalists[losses(finalists, repeats).argmax()], base, money)
+
+    def play(self, corridors: Sequence[Scenario], episodes: int, seed: int) -> tuple[list[Episodes], Episodes]:
+        """The policy's episodes, for each of its training seeds, and `clairvoyant`'s."""
+        task = dataclasses.replace(self.task, scenario=corridors)
+        results = evaluate([Job(task, entrant, episodes, seed) for entrant in self.entrants], self.executor, silent)
+        for result in results:
+            if result.interrupted:
+                raise KeyboardInterrupt
+            if result.episodes is None:
+                raise BimodalError(f"The policy {result.job.entrant.name} failed: {result.error}")
+        played = [result.episodes for result in results if result.episodes]
+        return played, play(Reference.CLAIRVOYANT, task, range(episodes), seed)
