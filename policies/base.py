@@ -22,6 +22,7 @@ class Policy:
 
     objectives: ClassVar[tuple[str, ...]] = ("time", "profit", "social")
     needs: ClassVar[type[Controls]] = Controls
+    takes_missing_counts: ClassVar[bool] = False  # as NaN
 
     def __init__(self, knowledge: Any) -> None:
         name = type(self).__name__
@@ -44,8 +45,11 @@ class Policy:
         observation = np.asarray(observation, float)
         batch = np.atleast_2d(observation)
         # NaN fails both comparisons. Counts and frequencies are never negative, nor is a fare below -1.
-        lowest = batch.min(axis=0, initial=0.0)
-        if not (lowest.min() >= -1 and lowest[: 2 * self.knowledge.lines].min() >= 0 and batch.max() <= MAX_COUNT):
+        counts, checked = 2 * self.knowledge.lines, batch
+        if self.takes_missing_counts:
+            checked = np.where(np.isnan(batch) & (np.arange(batch.shape[-1]) < counts), 0.0, batch)
+        lowest = checked.min(axis=0, initial=0.0)
+        if not (lowest.min() >= -1 and lowest[:counts].min() >= 0 and checked.max() <= MAX_COUNT):
             raise BimodalError("The observation is outside its space. Pass the environment's own, not normalised ones.")
         starts = np.full(len(batch), state is None)
         if state is not None and episode_start is not None:

@@ -13,6 +13,7 @@ from policies.baselines.simple import Hold, Random
 from policies.baselines.tuned import build_tuned, stored_parameters
 from policies.learned.agent import SHIPPED, Agent
 from policies.model_based.policy import ModelBased
+from policies.model_based.v2.policy import ModelBasedV2
 from policies.paper.appendices import AppendixProcedure, SimultaneousPerturbation
 from policies.paper.procedures import TEPM, TESCO, TESTO
 
@@ -84,6 +85,7 @@ POLICIES = {
     "feedback-v2": Entry(Serves(_TIME, _tuned), given="field-train"),
     "black-box-v2": Entry(Serves(_BOTH, _tuned), given="field-train"),
     "model-based": Entry(Serves(OBJECTIVES, _plain(ModelBased)), given="train"),
+    "model-based-v2": Entry(Serves(OBJECTIVES, _plain(ModelBasedV2)), given="field-train"),
     "ppo": Entry(Serves(OBJECTIVES, _shipped), given="train"),
 }
 LITERAL = ("testo", "tepm", "tesco")

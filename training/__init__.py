@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from training.commands.advise import advise
     from training.commands.compare import compare
     from training.commands.reproduce import reproduce
     from training.commands.run import run
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "NativeVecEnv",
+    "advise",
     "as_policy",
     "compare",
     "load_results",
@@ -33,6 +35,7 @@ __all__ = [
 
 _HOMES = {
     "NativeVecEnv": "learning.vec_env",
+    "advise": "commands.advise",
     "as_policy": "models.adapter",
     "compare": "commands.compare",
     "load_results": "reports.report",

@@ -1,7 +1,6 @@
 """What the operator counts: the true ridership times a factor, which is log-normal, seasonal, or a real series'."""
 
 import hashlib
-import math
 import os
 from dataclasses import dataclass, field
 from typing import Any
@@ -104,15 +103,20 @@ def open_calendars(block: Any, factors: np.ndarray) -> None:
 def count_day(block: Any, factors: np.ndarray) -> None:
     """Move on a day, count its riders, and add that count to the step's total."""
     noise, count = block.noise, block.count
-    if block.counting_law == LOG_NORMAL:
-        if noise > 0.0:
-            _move_errors(block)
+    if block.counting_law == LOG_NORMAL and noise == 0.0:
         for i in range(block.used):
-            count[i] = exp(noise * (block.error[i] - 0.5 * noise)) if noise > 0.0 else 1.0
+            count[i] = 1.0
+    elif block.counting_law == LOG_NORMAL:
+        for i in range(block.used):
+            day = block.day[i] + 1
+            block.error[i] = streams.carried(block.error[i], AUTOCORRELATION, streams.normal(block.key[i], day), day)
+        for i in range(block.used):
+            count[i] = exp(noise * (block.error[i] - 0.5 * noise))
     elif block.counting_law == SEASONAL:
-        _move_errors(block)
         for i in range(block.used):
-            count[i] = exp(seasons.log_factor(block, i, block.day[i] + 1) + seasons.SCATTER * block.error[i])
+            count[i] = seasons.log_factor(block, i, block.day[i] + 1)
+        for i in range(block.used):
+            count[i] = exp(count[i])
     elif block.counting_law == SERIES:
         size, years = len(factors), _whole_years(len(factors))
         for i in range(block.used):
@@ -124,16 +128,6 @@ def count_day(block: Any, factors: np.ndarray) -> None:
         count[i] = min(block.ridership[i] * count[i], MAX_COUNT * block.demand[i])
         block.counted[i] += count[i]
         block.day[i] += 1
-
-
-@kernel
-def _move_errors(block: Any) -> None:
-    """A standard normal AR(1) process, stationary from day 0."""
-    for i in range(block.used):
-        day = block.day[i] + 1
-        shock = streams.normal(block.key[i], day)
-        later = AUTOCORRELATION * block.error[i] + math.sqrt(1 - AUTOCORRELATION**2) * shock
-        block.error[i] = shock if day == 0 else later
 
 
 @formula

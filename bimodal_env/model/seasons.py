@@ -12,24 +12,31 @@ import numpy as np
 from bimodal_env.numerics.compiler import formula
 from bimodal_env.numerics.elementary import sine
 from bimodal_env.numerics.lanes import floats
-from bimodal_env.numerics.streams import derive, uniform
+from bimodal_env.numerics.streams import carried, derive, field_of, uniform
 
 YEAR = 365.25
-SCATTER = 0.056  # the standard deviation of a line's own error. Like the rest, it is of the factor's logarithm.
+# Sizes are of the factor's logarithm.
+_SCATTER, _SCATTER_KEPT = 0.056, 0.4  # a line's own error: its standard deviation, and its daily autocorrelation
 _AMPLITUDES = (0.034, 0.052, 0.029, 0.016)  # an episode's are these, each times 0.4 to 1.6, and all times 0.7 to 1.3
 _HOLIDAYS, _HOLIDAY_DROP = 6.9 / YEAR, (0.6, 1.2)  # the share of the days, and the range of the fall
 _BREAK_DAYS, _BREAK_DROP = (7.0, 15.0), 0.2
 _BAD_DAYS, _BAD_DROP = 0.025, (0.12, 0.5)
-_WANDER, _WANDER_KEPT = 0.017, 0.97  # its standard deviation, and its autocorrelation from day to day
+_WANDER, _WANDER_KEPT = 0.017, 0.97
 _LEVEL = 0.0196  # makes the mean factor 1
 _SHAPE, _HOLIDAY, _WEATHER = range(1, 4)  # the streams of a calendar
 
-WORK = (*floats("amplitudes", "phases", shape=(len(_AMPLITUDES),)), *floats("break_days"))
+WORK = (
+    *floats("amplitudes", "phases", shape=(len(_AMPLITUDES),)),
+    *floats("break_days"),
+    ("holidays", "u8", ()),
+    ("weather", "u8", ()),
+)
 
 
 @formula
 def draw_season(block: Any, i: int) -> None:
     key = derive(block.calendar[i], _SHAPE)
+    block.holidays[i], block.weather[i] = derive(block.calendar[i], _HOLIDAY), derive(block.calendar[i], _WEATHER)
     size, block.break_days[i] = _between((0.7, 1.3), uniform(key, 0)), _between(_BREAK_DAYS, uniform(key, 1))
     for k in range(len(_AMPLITUDES)):
         block.amplitudes[k, i] = _AMPLITUDES[k] * size * _between((0.4, 1.6), uniform(key, 2 * k + 2))
@@ -38,19 +45,20 @@ def draw_season(block: Any, i: int) -> None:
 
 @formula
 def log_factor(block: Any, i: int, day: int) -> float:
-    """The part of the day's log factor that all lines share. It moves the wander on."""
-    years = (block.first_day[i] + day) / YEAR
+    """It moves the wander and the error on."""
+    years = (block.first_day[i] + day) * (1 / YEAR)
     years -= np.floor(years)
-    date, weather = np.int64(years * YEAR), derive(block.calendar[i], _WEATHER)
-    season = (
-        _wave(block, i, 0, years) + _wave(block, i, 1, years) + _wave(block, i, 2, years) + _wave(block, i, 3, years)
-    )
-    holiday = _drop(uniform(derive(block.calendar[i], _HOLIDAY), date), _HOLIDAYS, _HOLIDAY_DROP)
+    date, weather = np.int32(years * YEAR), derive(block.weather[i], day)
+    season = _wave(block, i, 0, years) + _wave(block, i, 1, years)
+    season += _wave(block, i, 2, years) + _wave(block, i, 3, years)
+    holiday = _drop(field_of(derive(block.holidays[i], date), 0, 30), _HOLIDAYS, _HOLIDAY_DROP)
     yearly_break = _BREAK_DROP if date < block.break_days[i] else 0.0
-    bad_day = _drop(uniform(weather, 2 * day), _BAD_DAYS, _BAD_DROP)
-    shock = _WANDER * math.sqrt(12.0) * (uniform(weather, 2 * day + 1) - 0.5)
-    block.wander[i] = shock if day == 0 else _WANDER_KEPT * block.wander[i] + math.sqrt(1 - _WANDER_KEPT**2) * shock
-    return _LEVEL + season + block.wander[i] - holiday - yearly_break - bad_day
+    bad_day = _drop(field_of(weather, 0, 30), _BAD_DAYS, _BAD_DROP)
+    block.wander[i] = carried(block.wander[i], _WANDER_KEPT, math.sqrt(12.0) * (field_of(weather, 30, 30) - 0.5), day)
+    own = derive(block.key[i], day)  # four uniform draws sum to nearly a normal one, at a third of its cost
+    shock = field_of(own, 0, 16) + field_of(own, 16, 16) + field_of(own, 32, 16) + field_of(own, 48, 16)
+    block.error[i] = carried(block.error[i], _SCATTER_KEPT, math.sqrt(3.0) * (shock - 2.0), day)
+    return _LEVEL + season + _WANDER * block.wander[i] + _SCATTER * block.error[i] - holiday - yearly_break - bad_day
 
 
 @formula

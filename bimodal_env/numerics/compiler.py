@@ -73,6 +73,7 @@ def _digest(folder: Path) -> str:
     """A digest of the compiled sources that a kernel in `folder` can call."""
     package = Path(__file__).parents[1]
     layers = _LAYERS[: _LAYERS.index(folder.name)] if folder.name in _LAYERS else _CALLED_FROM_OUTSIDE
-    folders = [*(package / layer for layer in layers), folder]
+    above = [each for each in folder.parents if package.parent in each.parents[1:]]  # a room's room calls into it
+    folders = [*(package / layer for layer in layers), *above, folder]
     sources = (path.read_bytes() for each in folders for path in sorted(each.glob("*.py")))
     return hashlib.sha256(b"".join(text for text in sources if b"numerics.compiler" in text)).hexdigest()[:8]

@@ -34,6 +34,12 @@ def normal(key: Any, index: int) -> float:
     return radius * sine(math.pi * (uniform(key, 2 * index + 1) - 0.5))
 
 
+@formula
+def carried(yesterday: float, autocorrelation: float, shock: float, day: int) -> float:
+    """The next value of an AR(1) process with the shocks' variance, stationary from day 0."""
+    return shock if day == 0 else autocorrelation * yesterday + math.sqrt(1 - autocorrelation**2) * shock
+
+
 @kernel
 def derive_each(keys: np.ndarray, indices: np.ndarray) -> np.ndarray:
     derived = np.empty(len(keys), np.uint64)
@@ -50,3 +56,9 @@ def uniforms(keys: np.ndarray, draws: int) -> np.ndarray:
         for draw in range(draws):
             values[i, draw] = uniform(derive(keys[i], -2), draw)
     return values
+
+
+@formula
+def field_of(bits: Any, first: int, width: int) -> float:
+    """Some of a draw's bits, as a number strictly between 0 and 1. One draw can so serve for several coarse ones."""
+    return (np.int32((bits >> np.uint64(first)) & np.uint64((1 << width) - 1)) + 0.5) * (1.0 / (1 << width))

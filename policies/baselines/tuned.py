@@ -15,15 +15,17 @@ from policies.paper.procedures import TEPM, TESCO, TESTO
 from policies.units import lever_units
 
 FILE = Path(__file__).parents[1] / "data" / "tuned.json"
-FIELD_FILE = FILE.with_name("tuned-v2.json")
 _PROCEDURES = {"testo-tuned": TESTO, "tepm-tuned": TEPM, "tesco-tuned": TESCO}
 _OTHERS: dict[str, Any] = {"best-fixed": Fixed, "feedback": Feedback, "black-box": BlackBox}
 
 
+def file_of(name: str) -> Path:
+    return FILE.with_name("tuned-v2.json") if name.endswith("-v2") else FILE
+
+
 @functools.cache
 def stored_parameters(name: str, objective: str) -> Mapping[str, Any]:
-    file = FIELD_FILE if name.endswith("-v2") else FILE
-    return json.loads(file.read_text(encoding="utf-8"))[objective][name]["parameters"]
+    return json.loads(file_of(name).read_text(encoding="utf-8"))[objective][name]["parameters"]
 
 
 def build_tuned(name: str, knowledge: Knowledge, parameters: Mapping[str, Any], taste: Any = None) -> Any:

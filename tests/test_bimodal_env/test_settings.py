@@ -117,7 +117,8 @@ print([*observation.tolist(), reward])
 
 
 def test_a_damaged_cache_is_compiled_again(tmp_path):
-    code = "import numpy as n; from bimodal_env.numerics.streams import uniforms as u; print(u(n.ones(1, 'u8'), 2).tolist())"
+    code = "import numpy; from bimodal_env.numerics.streams import uniforms;"
+    code += "print(uniforms(numpy.ones(1, 'u8'), 2).tolist())"
     expected = python(code, NUMBA_CACHE_DIR=str(tmp_path))
     for pattern in ("*.nbc", "*.nbi"):
         files = list(tmp_path.rglob(pattern))

@@ -260,7 +260,7 @@ def test_resuming_checks_the_checkpoint_and_restores_the_agent(tmp_path):
         at = max(archive.infolist(), key=lambda member: member.file_size * ("/data/" in member.filename)).header_offset
     data[at + 200 : at + 400] = bytes(200)
     checkpoint.write_bytes(data)
-    with pytest.raises(BimodalError, match="is damaged. Delete it"):
+    with pytest.raises(BimodalError, match="is damaged"):
         start(resume=True)
 
 

@@ -10,7 +10,8 @@ from training.cli import printing
 
 
 def tune(
-    out: Annotated[Path, Option(help="A folder for tuned.json and prior.json.", show_default=False)],
+    out: Annotated[Path, Option(help="A folder for the parameters and priors.", show_default=False)],
+    policies: Annotated[str | None, Option(help="Apart by commas. By default all that are tuned.")] = None,
     workers: o.Workers = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
@@ -21,10 +22,15 @@ def tune(
     from training.reports.output import checked_folder
 
     with printing.progress_bars() as progress:
-        tuned = search(checked_folder(out, overwrite), workers=worker_count(workers), progress=progress)
+        tuned = search(
+            checked_folder(out, overwrite),
+            policies=policies.split(",") if policies else None,
+            workers=worker_count(workers),
+            progress=progress,
+        )
 
     def as_text(tuned: dict[str, Any]) -> None:
-        rows = [(key, name, f"{entry['validation']:,.1f}") for key in tuned for name, entry in tuned[key].items()]
-        printing.print_table(("objective", "policy", "final regret on validation"), rows, left=2)
+        rows = [(key, name, f"{entry['validation']:,.5g}") for key in tuned for name, entry in tuned[key].items()]
+        printing.print_table(("objective", "policy", "regret on validation"), rows, left=2)
 
     printing.show(tuned, json, as_text, out)
