@@ -84,7 +84,7 @@ class Corridors:
             groups = [(self.kinds[rows[members[0]]], members)]
         else:
             kinds = self.kinds[rows[members]]
-            groups = [(kind, members[kinds == kind]) for kind in np.flatnonzero(np.bincount(kinds))]
+            groups = [(kind, members[kinds == kind]) for kind in np.flatnonzero(np.bincount(kinds)).tolist()]
         for kind, group in groups:
             custom = self._customs[kind]
             call = function if custom is None else interpreted(function)

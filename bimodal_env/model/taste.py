@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -37,10 +38,13 @@ class Taste(Parameters):
         """The inverse of F, or the nearest that F comes."""
         if np.ndim(share):
             return np.vectorize(self.ppf, [float])(share)
-        low, high = self._bracket(share)
-        if not self.cdf(low) < share < self.cdf(high):
-            return low if self.cdf(low) >= share else high
-        return brentq(lambda advantage: self.cdf(advantage) - share, low, high, xtol=1e-14, maxiter=500)
+        (low, high), cdf = self._bracket(share), self._scalar_cdf()
+        if not cdf(low) < share < cdf(high):
+            return low if cdf(low) >= share else high
+        return brentq(lambda advantage: cdf(advantage) - share, low, high, xtol=1e-14, maxiter=500)
+
+    def _scalar_cdf(self) -> Callable[[float], float]:
+        return self.cdf
 
     def _bracket(self, share: float) -> tuple[float, float]:
         raise NotImplementedError
@@ -104,6 +108,11 @@ class NormalMixture(Taste):
     def pdf(self, advantage: Any) -> Any:
         bells = (w / s * np.exp(-0.5 * ((advantage - m) / s) ** 2) for w, m, s in self._parts())
         return sum(bells) / math.sqrt(2 * math.pi)
+
+    def _scalar_cdf(self) -> Callable[[float], float]:
+        """TESCO inverts F at every trial, and on single numbers `cdf` spends most of its time in NumPy's dispatch."""
+        parts = self._parts()
+        return lambda advantage: min(sum([w * special.ndtr((advantage - m) / s) for w, m, s in parts]), 1.0)
 
     def _bracket(self, share: float) -> tuple[float, float]:
         quantiles = [mean + std * special.ndtri(share) for _, mean, std in self._parts()]

@@ -142,7 +142,7 @@ def _of_the_corridor(
     on_riders, on_cars = bus - corridor.bus_time, car - corridor.free_flow
     marginal = marginal_time(bus, car, corridor.waiting_power * on_riders, corridor.road_power * on_cars)
     advantage = bus_advantage(car, corridor.auto_toll, bus, crowding, fare)
-    k, piece = tracker.cell_of(advantage)[0], CROWDING + max(np.searchsorted(LOADS, load) - 1, 0)
+    k, piece = tracker.cell_of(advantage)[0], CROWDING + max(int(np.searchsorted(LOADS, load)) - 1, 0)
     rise_doubt = covariance[k, k] + covariance[k + 1, k + 1] - 2 * covariance[k, k + 1]
     return (
         *(

@@ -81,9 +81,9 @@ class NativeVecEnv(VecEnv):
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*method_args, indices=indices, **method_kwargs)
+            return self.get_attr(method_args[0], indices)
         if method_name == "set_wrapper_attr":
-            self.set_attr(*method_args, indices=indices)
+            self.set_attr(method_args[0], method_args[1], indices)
             return [True] * self.num_envs
         if method_name != "render":
             raise BimodalError("These environments are one batch, with no methods of their own. Use a DummyVecEnv.")

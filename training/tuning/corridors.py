@@ -24,6 +24,7 @@ from training.evaluation.excess import reward_units
 from training.evaluation.task import NOISY, Task
 
 _FINALISTS = 8
+Space = dict[str, Sequence[Any]]
 
 
 class Search(NamedTuple):
@@ -35,7 +36,7 @@ class Search(NamedTuple):
 
 
 _WAITS = [30, 60, 90, 120, 150, 180, 240]
-_ONE_LEVER: dict[str, Sequence[Any]] = {
+_ONE_LEVER: Space = {
     "wait_days": _WAITS,
     "use_mean": [False, True],
     "fare_step": (0.05, 3),
@@ -43,15 +44,15 @@ _ONE_LEVER: dict[str, Sequence[Any]] = {
     "fare_tolerance": (0.01, 3),
 }
 _TWO_LEVERS = _ONE_LEVER | {"frequency_step": (0.1, 6), "frequency_probe": (0.02, 4), "frequency_tolerance": (0.02, 6)}
-_OPTIMISER: dict[str, Sequence[Any]] = {
+_OPTIMISER: Space = {
     "wait_days": _WAITS,
     "budget": list(range(3, 31)),
     "fare_radius": (0.1, 2),
     "lead": (0.03, 5),
 }
-_GAINS = {"proportional": (0.3, 40), "integral": (0.3, 20), "fade_days": (15, 2000), "floor": (0.01, 1)}
-_RESTS: dict[str, Sequence[Any]] = {"start_days": [30, 60, 120], "rest_days": [30, 120, 360, 720]}
-_WARM = _RESTS | {"wait_days": [30, 60, 90, 120], "use_mean": [True]}
+_GAINS: Space = {"proportional": (0.3, 40), "integral": (0.3, 20), "fade_days": (15, 2000), "floor": (0.01, 1)}
+_RESTS: Space = {"start_days": [30, 60, 120], "rest_days": [30, 120, 360, 720]}
+_WARM: Space = _RESTS | {"wait_days": [30, 60, 90, 120], "use_mean": [True]}
 _WARM_FARE = _WARM | {"fare_step": (0.1, 1.5), "fare_probe": (0.1, 1.2), "fare_tolerance": (0.05, 1.5)}
 _WARM_BOTH = _WARM_FARE | {"frequency_step": (0.1, 3), "frequency_probe": (0.1, 3), "frequency_tolerance": (0.1, 6)}
 _WARM_OPTIMISER = _RESTS | {"wait_days": [30, 60, 90], "budget": list(range(3, 15)), "fare_radius": (0.1, 1.5)}
