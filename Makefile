@@ -5,7 +5,7 @@ OUT ?= results/compare-$(shell date +%Y%m%d-%H%M%S)
 .PHONY: compare test lint wheel-check benchmark
 
 compare: .venv/.base
-	$(BIN)/bimodal suite --episodes 16 --out $(OUT)
+	$(BIN)/bimodal suite --episodes 8 --out $(OUT)
 
 test: .venv/.dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4

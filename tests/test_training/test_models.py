@@ -14,6 +14,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
 from bimodal_env import BimodalError, scenario_set
+from bimodal_env.errors import Note
 from training import NativeVecEnv, compare
 from training.models.adapter import as_policy
 
@@ -158,3 +159,12 @@ def test_a_function_on_a_field_id_sees_its_observations():
     policy = as_policy(lambda seen: shapes.add((seen.shape[1:], seen.dtype)) or np.zeros(len(seen)), FIELD)
     assert [row["objective"] for row in compare(None, "paper", [policy], episodes=2, periods=2)] == ["time"]
     assert shapes == {((space := make(FIELD).observation_space).shape, space.dtype)}
+
+
+def test_a_function_that_is_passed_bare_is_told_of_as_policy():
+    assert "pass as_policy(" in compare("time", "paper", [lambda seen: -seen[:, :1]], episodes=1)[0]["error"]
+
+
+def test_an_actor_of_unknown_objective_is_not_scored_on_both_in_silence():
+    with pytest.warns(Note, match="which objective"):
+        compare(None, "paper", [as_policy(lambda seen: 0 * seen[:, :2])], episodes=1, periods=1)

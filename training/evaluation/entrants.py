@@ -68,7 +68,15 @@ class Entrant:
         if isinstance(self.source, bytes):
             return agent.Agent.from_bytes(knowledge, self.source, Path(self.name))
         factory = self.source.load() if isinstance(self.source, UserFactory) else self.source
-        return (as_policy(factory) if is_model(factory) else factory)(knowledge)
+        try:
+            return (as_policy(factory) if is_model(factory) else factory)(knowledge)
+        except (TypeError, AttributeError) as error:
+            if type(knowledge).__name__ not in str(error):
+                raise
+            raise BimodalError(
+                f"{type(error).__name__}: {error}. A factory is handed the knowledge. "
+                "For a function of the observations, pass as_policy(function, env)."
+            ) from error
 
     @contextlib.contextmanager
     def hosted(self, *seeds: int) -> Iterator[None]:

@@ -30,7 +30,7 @@ class Executor:
     def __init__(self, workers: int | None = 1, scheduler: str | None = None) -> None:
         self._count, self._is_local = worker_count(workers), scheduler is None
         self._workers = Processes(self._count) if scheduler is None else Cluster(scheduler)
-        self._failed, self._told = set[int](), set[str]()
+        self._failed, self._told, self._warm = set[int](), set[str](), set[str]()
         self.running: dict[Any, tuple[Any, float]] = {}  # each piece of work that is under way, and since when
 
     def __enter__(self) -> Self:
@@ -58,6 +58,7 @@ class Executor:
     def _noted(self, work: W, outcome: Attempt) -> tuple[W, Attempt]:
         if outcome.error is not None:
             self._failed.add(work.group)
+        self._warm.add(work.name)
         self.tell(*outcome.notes)
         return work, outcome
 
@@ -106,8 +107,11 @@ class Executor:
                     yield self._noted(work, outcome or Attempt(error=_DIED))
 
     def _next(self, waiting: deque[W]) -> W:
-        """A user's policy gets a second worker only when nothing else waits, lest one that hangs take them all."""
-        busy = {work.name for work, _ in self.running.values() if work.is_users}
+        """Some policies get a second worker only when nothing else waits.
+
+        A user's might hang and take them all, and one of ours that has finished nothing yet may still be compiling.
+        """
+        busy = {work.name for work, _ in self.running.values() if work.is_users or work.name not in self._warm}
         index = next((index for index, work in enumerate(waiting) if work.name not in busy), 0)
         work = waiting[index]
         del waiting[index]

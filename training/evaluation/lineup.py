@@ -10,6 +10,7 @@ from training.evaluation.entrants import Entrant, entrants_of
 from training.evaluation.jobs import Job, episode_count
 from training.evaluation.references import Reference
 from training.evaluation.task import Task
+from training.models.adapter import Adapted
 
 
 def gather(policies: Any, folder: Path = Path()) -> list[Entrant] | None:
@@ -58,6 +59,10 @@ def match_up(
             raise cause if entrant.name in str(cause) else BimodalError(f"{entrant.name} does not fit. {cause}")
         if task.condition is None and (entrants is None or (id(entrant), task.objective) in served):
             note(f"{entrant.name} is left out on {task.scenario_name}. {cause}")
+    for entrant in entrants or ():
+        is_unknown = isinstance(entrant.source, Adapted) and entrant.source.origin.objective is None
+        if is_unknown and {(id(entrant), "profit"), (id(entrant), "social")} <= served:
+            note(f"{entrant.name} does not say which objective it was trained for. Give that one as --objective.")
     return jobs
 
 

@@ -96,7 +96,7 @@ def _best_on_corridor(pool: Any, corridor: Any, steps: int) -> tuple[float, floa
     grid = np.stack(np.meshgrid(*(axis for axis, is_free in zip(_GRID, free, strict=True) if is_free)), -1)
     points = np.r_[grid.reshape(-1, free.sum()), (optima[:_OWN_OPTIMA] - low)[:, free] / (high - low)[free]].clip(0, 1)
     scanned = np.concatenate([regrets(part) for part in np.array_split(points, 1 + len(rows) // 256)])
-    points, found = points[np.argsort(scanned, kind="stable")], []
+    points, found = points[np.argsort(scanned, kind="stable")], list[Any]()
     while len(points) and len(found) < _REFINED:
         start, box = points[0], [(0, 1)] * free.sum()
         found.append(

@@ -36,10 +36,10 @@ def as_policy(model: Any, env: Any = None) -> "Adapted":
     has_env = env is not None and not isinstance(env, str)
     origin = origin_of_env(env) if has_env else Origin() if env is None else origin_of_id(env)
     if isinstance(actor, sb3.Model) and actor.was_normalised and not origin.normalises and actor.normaliser is None:
-        raise BimodalError(
-            f"{name} was trained under VecNormalize, and its scores mean nothing without it. Save that beside the zip, "
-            f"as {Path(name).stem}_vecnormalize.pkl, or in Python pass the wrapped environment: as_policy(model, env)."
-        )
+        mend = "In Python, pass the wrapped environment too: as_policy(model, env)."
+        if isinstance(model, str | os.PathLike):
+            mend = f"Save it beside the zip, as {Path(name).stem}_vecnormalize.pkl. {mend}"
+        raise BimodalError(f"{name} was trained under VecNormalize, and its scores mean nothing without it. {mend}")
     return Adapted(actor, origin, name, guesses=isinstance(actor, sb3.Model) and not has_env)
 
 
