@@ -41,10 +41,11 @@ def _version() -> str | None:
 
 @functools.cache
 def _shipped_digest(policy: str) -> str:
-    """Of the data files that a built-in policy may read: all but those that plainly belong to another kind."""
-    kind = split_version(policy)[0]
-    others = {"ppo": ("prior", "tuned"), "model-based": ("ppo", "tuned")}.get(kind, ("ppo", "prior"))
-    files = [file for file in sorted(SHIPPED.iterdir()) if file.is_file() and not file.name.startswith(others)]
+    """Of the data files that a built-in policy may read. The baselines' are all those of no other kind."""
+    prefixes = {"ppo": "ppo", "model-based": "prior"}
+    own, files = prefixes.get(split_version(policy)[0]), sorted(filter(Path.is_file, SHIPPED.iterdir()))
+    others = tuple(prefixes.values())
+    files = [file for file in files if (file.name.startswith(own) if own else not file.name.startswith(others))]
     return digest_of(b"".join(file.read_bytes() for file in files))
 
 
