@@ -1,8 +1,9 @@
-"""The network procedures' trials, and how a step's time and memory grow with the network.
+"""The network procedures' trials, what one flat rule loses, and how a step's time and memory grow with the network.
 
 python benchmarks/networks.py [FOLDER with SiouxFalls_net.tntp and Anaheim_net.tntp]
 """
 
+import itertools
 import pickle
 import sys
 import timeit
@@ -10,8 +11,9 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import minimize
 
-from bimodal_env import Network
+from bimodal_env import Network, optimum
 from policies import make_policy
 from training.evaluation.task import Task
 
@@ -31,6 +33,19 @@ def procedure(name, objective, network):
     return gain.min(), np.median(reached), np.median(trials)
 
 
+def flat_rule(network):
+    """The best profit, and the one fare and one number of buses a commuter that lose least of it, with that loss."""
+    env = Task("profit", network=network).make()
+
+    def regret(rule):
+        return env.reset(options={"fare": rule[0], "frequency": rule[1] * network.demand})[1]["regret"]
+
+    bounds = [(0, 50), (1e-4, 0.0199)]
+    found = (minimize(regret, [fare, 0.012], method="Nelder-Mead", bounds=bounds) for fare in (3, 8, 13))
+    rule = min(found, key=lambda result: result.fun)
+    return optimum("profit", network=network).objective, *rule.x, rule.fun
+
+
 def step_cost(network):
     """Mean seconds for a 30-day step, and the bytes that an environment holds plus the most that a step takes."""
     env = Task("profit", noise=0.04, periods=None, network=network).make()
@@ -44,15 +59,22 @@ def step_cost(network):
 
 
 def main(folder):
-    networks = {"town": Network("town")}
+    sources = {"town": "town"}
     if folder:
-        networks["Sioux Falls, 20 lines"] = Network(folder / "SiouxFalls_net.tntp", 20)
+        sources["Sioux Falls"] = folder / "SiouxFalls_net.tntp"
         for name, published in (("SiouxFalls", 4_231_335.287), ("Anaheim", 1_286_032.171)):
             network = Network(folder / f"{name}_net.tntp")
             error = network._roads.beckmann(network._assignment.flows) / published - 1
             print(f"{name}: the Beckmann objective is {error:.1e} above the published one.")
+    print("\n| Network | Lines | Best profit | Flat fare | Buses a commuter | Loss |\n|---|---|--:|--:|--:|--:|")
+    for (label, source), distinct in itertools.product(sources.items(), (False, True)):
+        best, fare, buses, loss = flat_rule(Network(source, distinct_lines=distinct))
+        rule = f"{fare:.2f} | {buses:.4f} | {loss:,.0f}" + (f", or {loss / best:.2%}" if best > 0 else "")
+        print(f"| {label} | {'distinct' if distinct else 'default'} | {best:,.0f} | {rule} |", flush=True)
+
     print("\n| Network | Policy | Least gain | Trials to 99% | Trials to stop |\n|---|---|--:|--:|--:|")
-    for label, network in networks.items():
+    for label, source in sources.items():
+        network = Network(source, distinct_lines=True)
         for objective, paper in (("time", "testo"), ("profit", "tepm")):
             for name in (paper, f"{paper}-spsa"):
                 gain, reached, trials = procedure(name, objective, network)

@@ -1,0 +1,1 @@
+"""Policies for noisy counts on a network, tuned on `train`."""

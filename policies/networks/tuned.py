@@ -1,0 +1,35 @@
+"""The network policies with the parameters that `bimodal tune` chose."""
+
+import functools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bimodal_env.errors import choose, whole_number
+from bimodal_env.network.knowledge import NetworkKnowledge
+from policies.base import Policy
+from policies.networks.feedback import NetworkFeedback
+from policies.networks.procedure import TunedProcedure
+from policies.networks.typical import Commuters
+
+FILE = Path(__file__).parents[1] / "data" / "tuned-networks.json"
+OBJECTIVE_OF = {"feedback-v2": "time", "testo-tuned-v2": "time", "tepm-tuned-v2": "profit"}
+
+
+def tuned_on_network(name: str, knowledge: NetworkKnowledge, seed: int = 0) -> Policy:
+    return build(name, knowledge, Commuters(**stored()["commuters"]), stored()["policies"][name]["parameters"], seed)
+
+
+def build(
+    name: str, knowledge: NetworkKnowledge, commuters: Commuters, parameters: Mapping[str, Any], seed: int = 0
+) -> Policy:
+    """`commuters` are in the paper's units."""
+    if choose("network policy", name, OBJECTIVE_OF) == "feedback-v2":
+        return NetworkFeedback(knowledge, commuters.on(knowledge), **parameters)
+    return TunedProcedure(knowledge, commuters.on(knowledge), whole_number("seed", seed, 0, 2**63), **parameters)
+
+
+@functools.cache
+def stored() -> Mapping[str, Any]:
+    return json.loads(FILE.read_text(encoding="utf-8"))
