@@ -36,7 +36,7 @@ class Lines(NamedTuple):
     setting: np.ndarray  # with the lever in between
     old_frequency: np.ndarray
     ridership: np.ndarray
-    count: np.ndarray
+    last_count: np.ndarray
     mean_count: np.ndarray
     counters: np.ndarray
 
@@ -114,7 +114,7 @@ class NetworkEngine(Engine):
         self.started = True
         steady, realized = totals["objective"].copy(), totals["realized"].copy()
         regret, reward = regret_and_reward(code, best, steady, realized, rules.reward == "realized", known.demand.sum())
-        readings = np.concatenate([lines.count[:, None], lines.mean_count[:, None], lines.setting], axis=1)
+        readings = np.concatenate([lines.last_count[:, None], lines.mean_count[:, None], lines.setting], axis=1)
         observations = np.minimum((readings / known.observed_units).reshape(self.size, -1), self.observation_bounds[1])
         info = {"ridership": lines.ridership, "fare": lines.setting[:, FARE], "frequency": lines.setting[:, FREQUENCY]}
         info = {key: values.copy() for key, values in info.items()} | {"day": lines.counters["day"][:, 0].copy()}
@@ -174,5 +174,5 @@ def _count(block: Any, lines: Lines, member: int, demand: np.ndarray, factors: n
         counting.count_day(block, factors)
         for i in range(block.used):
             counting.keep_counter(block, i, lines.counters[member, first + i])
-            lines.count[member, first + i] = block.count[i]
+            lines.last_count[member, first + i] = block.count[i]
             lines.mean_count[member, first + i] += weight * block.count[i]
