@@ -53,7 +53,9 @@ class Card(NamedTuple):
         def text(row: Row) -> str:
             return "failed" if row["final_regret"] is None else money(row["final_regret"])
 
-        return self._table(f"{self.objective}: final regret, in money a day", text, [])
+        mixed = {name for rows in self.rows.values() for name, row in rows.items() if row["corridors"] > 1}
+        notes = [f"Under {name} the corridors differ in currency and size, and the largest dominate." for name in mixed]
+        return self._table(f"{self.objective}: final regret, in money a day", text, notes)
 
     def _table(self, title: str, text: Callable[[Row], str], notes: list[str]) -> TextTable:
         cells = [
