@@ -14,8 +14,10 @@ from unittest import mock
 
 import gymnasium
 import numpy as np
+from scipy import stats
 
 import training
+from bimodal_env import Scenario
 
 ID, OURS = "bimodal_env:Bimodal/SocialCost-v0", {"scenario": "train"}
 ROUNDS = 9
@@ -26,6 +28,13 @@ envs.reset(seed=0)
 for _ in range({{steps}}):
     envs.step(envs.action_space.sample())
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / {2**20 if sys.platform == "darwin" else 2**10})
+"""
+FIELD = "bimodal_env:Bimodal/FieldSocialCost-v0"
+BUILD = f"""
+import time, gymnasium
+start = time.perf_counter()
+gymnasium.make_vec({FIELD!r}, 4096).reset(seed=0)
+print(time.perf_counter() - start)
 """
 
 
@@ -78,6 +87,19 @@ def training_shares():
     return seconds[native] / seconds[Learner], (seconds[Remembering] - seconds[native]) / seconds[Learner]
 
 
+def own_and_built_in():
+    """32 scenarios with a Python g and a scipy.stats f, and the same in the built-in families."""
+    shapes = [(0.2 + 0.1 * index, 1.5 + index / 16, index / 8 - 2) for index in range(32)]
+    own = [
+        Scenario(crowding=lambda load, a=scale, b=power: a * (load / 50) ** b, taste=stats.norm(mean, 3))
+        for scale, power, mean in shapes
+    ]
+    return own, [
+        Scenario(crowding={"scale": scale, "power": power}, taste={"weights": [1], "means": [mean], "stds": [3]})
+        for scale, power, mean in shapes
+    ]
+
+
 def megabytes(size, steps):
     return float(subprocess.check_output([sys.executable, "-c", MEMORY.format(size=size, steps=steps)]))
 
@@ -115,6 +137,14 @@ def main():
         beside,
         "2x; aim 5x",
     )
+    ours, theirs = race(stepper(gymnasium.make_vec(FIELD, 4096), 74), stepper(cartpole, 740))
+    days, beside = 30 * ours * 36 / 37, f"`CartPole-v1`: {theirs / 1e6:.1f} million steps"
+    row("The same on a Field id", f"{days / 1e6:.1f} million (**{days / theirs:.2f}x**)", beside, "1.5x")
+    seconds = float(subprocess.check_output([sys.executable, "-c", BUILD]))
+    row("Building that in a new process, with imports", f"**{seconds:.1f} s**", "", "10 s")
+    ours, theirs = race(*(stepper(vector(256, scenario=each), 185) for each in own_and_built_in()))
+    beside = f"built-in families: {theirs:,.0f}"
+    row("Python g and f on 256 environments, steps a second", f"{ours:,.0f} (**{ours / theirs:.2f}x**)", beside, "0.25x")
     ours, theirs = race(stepper(vector(256), 370), stepper(vector(256, vectorization_mode="sync"), 37))
     beside = f"`SyncVectorEnv`: {theirs:,.0f}"
     row("256 environments, steps a second", f"{ours:,.0f} (**{ours / theirs:.1f}x**)", beside, "5x")
@@ -123,9 +153,11 @@ def main():
     beside = f"{memory[0]:.0f} MB for 1; {memory[3]:.0f} for 200,000; {memory[2]:.0f} after 4x the steps"
     row("Peak memory of 100,000 environments", f"**{memory[1]:.0f} MB**", beside, "1 GB")
     row("`bimodal --help`", f"{min(help_seconds() for _ in range(3)):.2f} s", "", "instant")
-    start = time.perf_counter()
-    training.compare("social", "test", ["model-based"], workers=2)
-    row("`model-based`, 512 episodes on 2 cores", f"{time.perf_counter() - start:.0f} s", "", "about 180 s")
+    for policy, scenario, noise, target in (("model-based", "test", 0.04, 180), ("model-based-v2", "field-test", "seasonal", 240)):
+        training.compare("social", scenario, [policy], noise=noise, episodes=1)  # which compiles it
+        start = time.perf_counter()
+        training.compare("social", scenario, [policy], noise=noise, workers=2)
+        row(f"`{policy}`, 512 episodes on 2 cores", f"{time.perf_counter() - start:.0f} s", "", f"{target} s")
 
 
 if __name__ == "__main__":
