@@ -24,7 +24,9 @@ def tune():
     for algo, candidate in itertools.product(ALGORITHMS, CANDIDATES):
         with tempfile.TemporaryDirectory() as out:
             settings = candidate | {"checkpoints": 3, "validation_episodes": 256}
-            best = train("profit", out, algo=algo, scenario="field-train", steps=TUNING_STEPS, seed=9, settings=settings)
+            best = train(
+                "profit", out, algo=algo, scenario="field-train", steps=TUNING_STEPS, seed=9, settings=settings
+            )
         print(f"{algo}, {candidate}: {best['mean_regret']:.3f}", flush=True)
 
 

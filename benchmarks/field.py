@@ -66,11 +66,17 @@ def main(counts=None):
     show("`ppo-v2`: regret in steps 19 to 36; 37 to 72", map(long_episodes, OBJECTIVES))
     played, best = play(ppo_v2, Task("profit", CAPTIVE, 0.04), range(64), 0), optimum("profit", CAPTIVE)
     found = (np.abs(played.fare[:, -6:].mean(axis=1) - best.fare) < 5).mean()
-    show("`ppo-v2`, captive riders: ends within 5 of the best fare; final regret", ["", f"{found:.0%}; {played.final_regret.mean():,.0f}", ""])
+    show(
+        "`ppo-v2`, captive riders: ends within 5 of the best fare; final regret",
+        ["", f"{found:.0%}; {played.final_regret.mean():,.0f}", ""],
+    )
     for policy, episodes in (("ppo", 256), ("model-based", 48)) if counts else ():
         seasonal, real = (compare(None, "test", policy, noise=each, episodes=episodes) for each in ("seasonal", counts))
         pairs = zip(seasonal, real, strict=True)
-        show(f"`{policy}`, {episodes} episodes of `test`: seasonal; real", [f"{a['mean_regret']:,.0f}; {b['mean_regret']:,.0f}" for a, b in pairs])
+        show(
+            f"`{policy}`, {episodes} episodes of `test`: seasonal; real",
+            [f"{a['mean_regret']:,.0f}; {b['mean_regret']:,.0f}" for a, b in pairs],
+        )
 
 
 if __name__ == "__main__":

@@ -144,7 +144,9 @@ def main():
     row("Building that in a new process, with imports", f"**{seconds:.1f} s**", "", "10 s")
     ours, theirs = race(*(stepper(vector(256, scenario=each), 185) for each in own_and_built_in()))
     beside = f"built-in families: {theirs:,.0f}"
-    row("Python g and f on 256 environments, steps a second", f"{ours:,.0f} (**{ours / theirs:.2f}x**)", beside, "0.25x")
+    row(
+        "Python g and f on 256 environments, steps a second", f"{ours:,.0f} (**{ours / theirs:.2f}x**)", beside, "0.25x"
+    )
     ours, theirs = race(stepper(vector(256), 370), stepper(vector(256, vectorization_mode="sync"), 37))
     beside = f"`SyncVectorEnv`: {theirs:,.0f}"
     row("256 environments, steps a second", f"{ours:,.0f} (**{ours / theirs:.1f}x**)", beside, "5x")
@@ -153,7 +155,10 @@ def main():
     beside = f"{memory[0]:.0f} MB for 1; {memory[3]:.0f} for 200,000; {memory[2]:.0f} after 4x the steps"
     row("Peak memory of 100,000 environments", f"**{memory[1]:.0f} MB**", beside, "1 GB")
     row("`bimodal --help`", f"{min(help_seconds() for _ in range(3)):.2f} s", "", "instant")
-    for policy, scenario, noise, target in (("model-based", "test", 0.04, 180), ("model-based-v2", "field-test", "seasonal", 240)):
+    for policy, scenario, noise, target in (
+        ("model-based", "test", 0.04, 180),
+        ("model-based-v2", "field-test", "seasonal", 240),
+    ):
         training.compare("social", scenario, [policy], noise=noise, episodes=1)  # which compiles it
         start = time.perf_counter()
         training.compare("social", scenario, [policy], noise=noise, workers=2)

@@ -14,6 +14,7 @@ from policies.baselines.tuned import build_tuned, stored_parameters
 from policies.learned.agent import SHIPPED, Agent
 from policies.model_based.policy import ModelBased
 from policies.model_based.v2.policy import ModelBasedV2
+from policies.networks.tuned import tuned_on_network
 from policies.paper.appendices import AppendixProcedure, SimultaneousPerturbation
 from policies.paper.procedures import TEPM, TESCO, TESTO
 
@@ -34,6 +35,7 @@ class Serves(NamedTuple):
 
     objectives: tuple[str, ...]
     build: Factory
+    given: str | None = None  # where it is not the entry's
 
 
 class Entry(NamedTuple):
@@ -41,6 +43,9 @@ class Entry(NamedTuple):
     networks: Serves | None = None
     given: str = "nothing"  # beyond what the operator knows
     stops: bool = False  # whether it is one of the paper's procedures, which stop by a rule of their own
+
+    def given_on(self, on_network: bool) -> str:
+        return (self.networks.given if on_network and self.networks else None) or self.given
 
     def objectives(self, on_network: bool) -> tuple[str, ...]:
         serves = self.networks if on_network else self.corridors
@@ -57,6 +62,10 @@ def _seeded(kind: Callable[[Any, int], Policy]) -> Factory:
 
 def _shipped(knowledge: Knowledge, given: Given) -> Policy:
     return Agent.load(knowledge, SHIPPED / f"{given.name}-{knowledge.objective}.npz")
+
+
+def _on_network(knowledge: Any, given: Given) -> Policy:
+    return tuned_on_network(given.name, knowledge, given.seed)
 
 
 def _tuned(knowledge: Knowledge, given: Given) -> Policy:
@@ -79,6 +88,9 @@ POLICIES = {
     "best-fixed": Entry(Serves(OBJECTIVES, _tuned), given="train"),
     "feedback": Entry(Serves(_TIME, _tuned), given="train"),
     "black-box": Entry(Serves(_BOTH, _tuned), given="train"),
+    "testo-tuned-v2": Entry(Serves(_TIME, _tuned), Serves(_TIME, _on_network, "train"), given="field-train"),
+    "tepm-tuned-v2": Entry(Serves(_PROFIT, _tuned), Serves(_PROFIT, _on_network, "train"), given="field-train"),
+    "feedback-v2": Entry(None, Serves(_TIME, _on_network, "train"), given="field-train"),
     "model-based": Entry(Serves(OBJECTIVES, _plain(ModelBased)), given="train"),
     "model-based-v2": Entry(Serves(OBJECTIVES, _plain(ModelBasedV2)), given="field-train"),
     "ppo": Entry(Serves(OBJECTIVES, _shipped), given="train"),

@@ -13,9 +13,11 @@ from bimodal_env.model.objectives import OBJECTIVES
 from policies.baselines.tuned import file_of
 from policies.model_based import prior
 from policies.model_based.v2 import prior as field_prior
+from policies.networks.tuned import FILE as NETWORKS_FILE
 from training.reports.output import json_text
 from training.reports.progress import Progress, silent
 from training.tuning import corridors
+from training.tuning.networks import tune_networks
 
 _PRIORS = {"model-based": (prior, "train"), "model-based-v2": (field_prior, "field-train")}
 
@@ -33,7 +35,7 @@ def tune(
         (each, "best-fixed"): delayed(corridors.best_fixed)(each) for each in OBJECTIVES
     }
     calls |= {key: delayed(corridors.search_for)(*key, search, effort) for key, search in corridors.SEARCHES.items()}
-    known = [*dict.fromkeys(name for _, name in calls), *_PRIORS]
+    known = [*dict.fromkeys(name for _, name in calls), *_PRIORS, "networks"]
     names = known if policies is None else [choose("tuned policy", name, known) for name in policies]
     calls = {key: call for key, call in calls.items() if key[1] in names}
 
@@ -48,4 +50,6 @@ def tune(
     for name, (module, scenarios) in _PRIORS.items():
         if name in names:
             write_atomically(out / module.FILE.name, json_text(module.summarise(scenario_set(scenarios)), indent=None))
+    if "networks" in names:
+        write_atomically(out / NETWORKS_FILE.name, json_text(tune_networks(effort, progress)))
     return tuned
