@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bimodal_env import BimodalError, Knowledge, Scenario
+from bimodal_env import BimodalError, Knowledge, Network, Scenario
 from bimodal_env.errors import Note
 from bimodal_env.files import write_atomically
 from policies import make_policy
 from support import FIXTURES, IDS
 from training import compare, load_results
+from training.evaluation.entrants import entrants_of
 from training.evaluation.robustness import points_around
 from training.evaluation.task import Task
 
@@ -56,6 +57,11 @@ def test_a_stored_episode_replays_through_gymnasium(tmp_path):
 def test_each_row_says_what_the_policy_was_given():
     rows = compare("social", "test", ["hold", "tesco", "tesco-tuned", "ppo"], episodes=2)
     assert [row["given"] for row in rows] == ["nothing", "f", "f, train", "train"]
+    (entrant,) = entrants_of("testo-tuned-v2")
+    assert [entrant.given_on(Task("time", network=each)) for each in (None, Network("town"))] == [
+        "field-train",
+        "train",
+    ]
 
 
 def test_a_policy_gets_knowledge_and_observations_alone():

@@ -153,9 +153,9 @@ def test_a_stored_sweep_of_format_1_opens(tmp_path):
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "sweeps").glob("*.toml")), ids=lambda file: file.name)
-def test_the_committed_sweeps_tune_on_nothing_but_train(file):
+def test_the_committed_sweeps_tune_on_no_held_out_set(file):
     plan = SweepFile.read(file)
-    assert plan.training is None or plan.training.scenario in ("train", "field-train")
+    assert plan.training is None or plan.training.scenario in ("train", "validation", "field-train")
 
 
 def test_nor_is_another_sweeps(home):

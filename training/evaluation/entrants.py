@@ -57,6 +57,11 @@ class Entrant:
         """Whether it is a procedure with a stopping rule of its own."""
         return isinstance(self.source, str) and self.source in POLICIES and POLICIES[self.source].stops
 
+    def given_on(self, task: Task) -> str:
+        """A built-in policy may have been tuned on another set for networks."""
+        is_built_in = isinstance(self.source, str) and self.source in POLICIES
+        return POLICIES[str(self.source)].given_on(task.network is not None) if is_built_in else self.given
+
     def builder(self, seed: int) -> Builder:
         return self.source if isinstance(self.source, Reference) else functools.partial(self.build, seed=seed)
 

@@ -92,7 +92,7 @@ def title_of(row: Row) -> str:
 def summary_rows(contest: Contest) -> Iterator[Row]:
     for policy, seeds in contest.results.items():
         errors = [seed.error for seed in seeds if seed.error]
-        row = _labels(contest.task) | {"policy": policy, "given": seeds[0].job.entrant.given}
+        row = _labels(contest.task) | {"policy": policy, "given": seeds[0].job.entrant.given_on(contest.task)}
         row |= {"episodes": contest.episodes, "corridors": contest.corridors}
         row |= {"failed": bool(errors), "error": errors[0] if errors else None}
         trained = [seed.job.entrant.training_seed for seed in seeds if seed.episodes]
