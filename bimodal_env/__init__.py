@@ -3,11 +3,11 @@
 from bimodal_env.analysis import equilibrium, optimum
 from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.envs.ids import register_all as _register_all
-from bimodal_env.errors import BimodalError
+from bimodal_env.errors import BimodalError, Note
 from bimodal_env.network.network import Network
 from bimodal_env.scenarios.scenario import Scenario
 from bimodal_env.scenarios.sets import scenario_set
 
-__all__ = ["BimodalError", "Knowledge", "Network", "Scenario", "equilibrium", "optimum", "scenario_set"]
+__all__ = ["BimodalError", "Knowledge", "Network", "Note", "Scenario", "equilibrium", "optimum", "scenario_set"]
 
 _register_all()

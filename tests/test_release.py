@@ -1,5 +1,6 @@
 """Release 1.0's numbers stay as they are, and what it stored still opens."""
 
+import functools
 import json
 import shutil
 
@@ -8,7 +9,10 @@ import numpy as np
 import pins
 import pytest
 from gymnasium.envs.registration import EnvSpec
+from scipy import stats
 
+from bimodal_env import Scenario
+from bimodal_env.errors import Note
 from support import FIXTURES
 from training import compare, train
 
@@ -52,3 +56,14 @@ def test_a_run_on_a_users_scenario_resumes_and_its_agent_fits(tmp_path):
     assert not compare("time", corridor, [STORED / "run"], episodes=2)[0]["failed"]
     train("time", folder, scenario=corridor, steps=600, settings=settings, resume=True)
     assert len(list((folder / "checkpoints").iterdir())) == 2
+
+
+def test_a_run_on_a_python_f_resumes_with_a_note(tmp_path):
+    start = functools.partial(train, "time", tmp_path, scenario=Scenario(taste=stats.norm(0, 2)), steps=288)
+    start(settings={"validation_episodes": 2})
+    record = json.loads((tmp_path / "run.json").read_text())
+    (tmp_path / "run.json").write_text(
+        json.dumps(record | {"scenario_digest": "101d2f5332437cf6"})
+    )  # as release 1.0 had it
+    with pytest.warns(Note, match="by name alone"):
+        start(settings={"validation_episodes": 2}, resume=True)

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from bimodal_env.episodes.rules import StepLength
-from bimodal_env.errors import BimodalError, whole_number
+from bimodal_env.errors import BimodalError, note, whole_number
 from bimodal_env.files import check_format, read_text, write_atomically
 from bimodal_env.model.counting import Noise
 from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import FIELD_SETS, ScenarioSource
 from policies.learned.agent import AGENT_FILE
+from training.evaluation.digests import digest_by_names
 from training.evaluation.task import MAX_SEED, NOISY, Task, built_network
 from training.learning.settings import Settings, algorithm_name, settings_for_task
 from training.reports.output import checked_folder, json_text
@@ -75,7 +76,11 @@ def train_task(
     folder = checked_folder(out, overwrite or resuming, "--resume to go on with its run, or --overwrite")
     record = json.loads(json_text({"algo": algo, "seed": seed, **task.described(), "settings": settings.flat()}))
     if resuming:
-        _check_same(read_run(folder), record, folder)
+        stored = read_run(folder)
+        if stored.get("scenario_digest") == digest_by_names(task.scenarios) != record.get("scenario_digest"):
+            note(f"The run in {folder} recorded its Python g and f by name alone. Check that they are still the same.")
+            stored["scenario_digest"] = record.get("scenario_digest")
+        _check_same(stored, record, folder)
 
     from training.learning.loop import Learner
 
