@@ -23,10 +23,10 @@ def plain(heading: str) -> str:
 
 def find_column(headings: Sequence[str], names: Sequence[str], source: str, mend: str = "") -> int:
     """The column headed by the first of `names` that heads any: as written, in any case, or before a bracket."""
-    forms = (str.strip, plain, lambda heading: plain(re.sub(r"[(\[].*", "", heading)))
+    forms = [(each.strip(), plain(each), plain(re.sub(r"[(\[].*", "", each))) for each in headings]
     for name in names:
-        for form, wanted in zip(forms, (name.strip(), plain(name), plain(name)), strict=True):
-            found = [column for column, heading in enumerate(headings) if form(heading) == wanted]
+        for form, wanted in enumerate((name.strip(), plain(name), plain(name))):
+            found = [column for column, spellings in enumerate(forms) if spellings[form] == wanted]
             if len(found) > 1:
                 raise BimodalError(f"{source} has {len(found)} columns called {name!r}. Rename all but one.")
             if found:

@@ -54,19 +54,12 @@ class Splines:
             )
             self.sums[own, own] = np.c_[np.ones(knots.size), below - below[knots.anchor]]
 
-    def _slopes(self, parameters: np.ndarray) -> np.ndarray:
-        return np.exp(parameters)
-
-    def _slope_changes(self, parameters: np.ndarray) -> np.ndarray:
-        return np.exp(parameters)
-
     def coefficients(self, parameters: np.ndarray) -> np.ndarray:
-        """Of one model, or of one in each row."""
-        return np.where(self.is_slope, self._slopes(parameters), parameters) @ self.sums.T
+        return self.sums @ np.where(self.is_slope, np.exp(parameters), parameters)
 
     def chain_rule(self, parameters: np.ndarray) -> np.ndarray:
         """The derivatives of the coefficients by the parameters."""
-        return self.sums * np.where(self.is_slope, self._slope_changes(parameters), 1.0)
+        return self.sums * np.where(self.is_slope, np.exp(parameters), 1.0)
 
 
 SPLINES = Splines(np.linspace(-2.0, 1.2, 9), np.linspace(-16.0, 16.0, 21))  # those of `model-based`

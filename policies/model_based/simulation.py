@@ -138,14 +138,14 @@ def steady_states(
     known: Known, curves: np.ndarray, fares: np.ndarray, frequencies: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The loss at each setting's equilibrium, and its derivatives."""
-    losses, derivatives = np.empty(len(fares)), np.empty((len(fares), SIZE))
+    losses, derivatives = np.empty(len(fares)), np.empty((len(fares), len(curves)))
     riders = 0.4 * known.demand
     for i in range(len(fares)):
         choice = settle(known, curves, riders, fares[i], frequencies[i], derivatives[i])
         riders = choice.riders
         losses[i] = loss_at(known, choice, riders, fares[i], frequencies[i])
         by_riders = rider_loss(known, choice, fares[i])
-        for k in range(SIZE):
+        for k in range(len(curves)):
             derivatives[i, k] *= by_riders
         if known.objective == SOCIAL:
             add_piece(derivatives[i], choice.g, riders * choice.crowding)

@@ -12,7 +12,6 @@ from bimodal_env.files import write_atomically
 from bimodal_env.records.history import read_history
 from bimodal_env.records.periods import Periods, periods_of
 from bimodal_env.scenarios.sets import ScenarioSource
-from policies.model_based.estimates import QUANTILES
 from policies.model_based.v2.review import Review, review
 from training.reports.advice_figures import advice_figure
 from training.reports.advice_warnings import warnings_of
@@ -45,7 +44,7 @@ def advise(
     read = read_history(history, columns, date_order)
     periods = periods_of(read, totals)
     found = review(knowledge, periods)
-    result = {"objective": knowledge.objective, **_advice(periods, found), **_estimates(periods, found)}
+    result = {"objective": knowledge.objective, **_advice(knowledge, periods, found), **_estimates(periods, found)}
     result["warnings"] = warnings_of(knowledge, periods, found)
     if folder:
         settings = {"history": read.source, "columns": columns, "date_order": date_order, "totals": totals}
@@ -56,13 +55,16 @@ def advise(
     return result
 
 
-def _advice(periods: Periods, found: Review) -> dict[str, Any]:
-    decision, best = found.decision, {}
+def _advice(knowledge: Knowledge, periods: Periods, found: Review) -> dict[str, Any]:
+    # With both levers free, the posterior's middle 90% held the optimum in 82% of simulated `field-validation`
+    # histories, and its middle 95% in 90%.
+    tail = 0.025 if knowledge.sets_frequency else 0.05
+    decision, best = found.decision, dict[str, float]()
     for lever, value, optima in zip(_LEVERS, decision.best.tolist(), found.optima.T, strict=True):
-        low, _, high = np.quantile(optima, QUANTILES).tolist()
+        low, high = np.quantile(optima, [tail, 1 - tail]).tolist()
         # The setting that is best on average can be more cautious than any one corridor's optimum.
         best |= {lever: value, f"{lever}_low": min(low, value), f"{lever}_high": max(high, value)}
-    low, _, high = np.quantile(found.gains, QUANTILES).tolist()
+    low, high = np.quantile(found.gains, [tail, 1 - tail]).tolist()
     return {
         "today": {"fare": float(periods.fare[-1]), "frequency": float(periods.frequency[-1])},
         "next": {**dict(zip(_LEVERS, decision.next.tolist(), strict=True)), "probe": decision.is_probe},

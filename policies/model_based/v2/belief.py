@@ -14,8 +14,9 @@ from policies.model_based.v2.draws import Draws
 from policies.model_based.v2.eras import Era, pooled_surprise
 from policies.model_based.v2.errors import STATES, WANDER, Errors, usual_surprise
 from policies.model_based.v2.fit import Fit
+from policies.model_based.v2.pinning import pinned
 from policies.model_based.v2.records import Log, after, waves
-from policies.model_based.v2.splines import SIZE, SPLINES
+from policies.model_based.v2.splines import SIZE
 
 _HAZARD = 0.008  # the prior chance of a change between two fits
 _LOOKBACK = 5  # fits: how long after a change it can still be dated rightly
@@ -108,6 +109,10 @@ class Belief(Estimates):
         least = self.eras[0].surprise
         self.eras = [era for era in self.eras[:_MOST_ERAS] if era.surprise < least + _MARGIN]
 
+    def widen(self) -> None:
+        """Take up again the fits that were dropped to save time. Intervals need them."""
+        self.eras = sorted((era.widened(self._records) for era in self.eras), key=lambda era: era.surprise)
+
     def _scouts(self) -> list[Era]:
         now, errors, taken, scouts = self._surprise(), self.errors, {era.began for era in self.eras}, []
         for date in self._dates:
@@ -122,16 +127,18 @@ class Belief(Estimates):
         fits, whole = [fit for era in self.eras for fit in era.fits], self._surprise()
         shares = itertools.accumulate(math.exp(whole - each) for era in self.eras for each in era.surprises)
         edges = itertools.pairwise([0, *(2 * round(share * count / 2) for share in shares)])
-        parameters, today = np.empty((count, SIZE)), np.empty((count, 1 + STATES))
+        models, today = np.empty((count, SIZE)), np.empty((count, 1 + STATES))
+        last, demand = self._records[-1], self.known.demand
         for fit, (first, end) in zip(fits, edges, strict=True):
             if end > first:
                 deviations, linear = fit.deviations(_normals(count)[first:end]), fit.today()
-                parameters[first:end] = fit.parameters + deviations
+                ridership = math.exp(linear[0, SIZE]) - PADDING * demand
+                models[first:end] = pinned(
+                    self.known, fit.parameters, deviations, ridership, last["fare"], last["frequency"]
+                )
                 today[first:end] = linear[:, SIZE] + deviations @ linear[:, :SIZE].T
-        ridership = np.maximum(
-            np.exp(np.minimum(today[:, 0], math.log(self.known.demand))) - PADDING * self.known.demand, 0
-        )
-        return Draws(self.known, SPLINES.coefficients(parameters), ridership), today[:, 1:]
+        riderships = np.exp(np.minimum(today[:, 0], math.log(demand))) - PADDING * demand
+        return Draws(self.known, models, np.maximum(riderships, 0)), today[:, 1:]
 
     def _samples(self) -> np.ndarray:
         return self.draw(2000)[0].models

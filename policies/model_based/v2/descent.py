@@ -13,11 +13,10 @@ from bimodal_env.numerics.compiler import kernel
 from policies.model_based.curves import PADDING, Known
 from policies.model_based.v2.errors import STATES, Errors, first_covariance, whiten
 from policies.model_based.v2.leaps import trace
-from policies.model_based.v2.splines import BENDS, SIZE, SPLINES, WIDTH, soft_slope, soft_slope_change
+from policies.model_based.v2.splines import SIZE, SUMS, WIDTH, coefficients
 
 _ITERATIONS = 8
 _LONGEST_STEP = 3.0  # in the prior's standard deviations
-_IS_SLOPE, _SUMS = SPLINES.is_slope, np.pad(SPLINES.sums, (0, 1))
 
 
 class Prior(NamedTuple):
@@ -55,12 +54,9 @@ class Solution(NamedTuple):
 
 @kernel
 def log_riderships(known: Known, records: np.ndarray, opening: Opening, parameters: np.ndarray) -> np.ndarray:
-    values, changes = np.zeros(WIDTH), np.ones(WIDTH)
-    for k in range(SIZE):
-        values[k] = soft_slope(parameters[k], BENDS[k]) if _IS_SLOPE[k] else parameters[k]
-        changes[k] = soft_slope_change(parameters[k], BENDS[k]) if _IS_SLOPE[k] else 1.0
-    riders = trace(known, _SUMS @ values, opening.frequency, opening.is_first, records)
-    logs = riders @ _SUMS
+    curves, changes = coefficients(parameters)
+    riders = trace(known, curves, opening.frequency, opening.is_first, records)
+    logs = riders @ SUMS
     for r in range(len(logs)):
         padded = max(riders[r, SIZE], 0.0) + PADDING * known.demand
         for k in range(WIDTH):

@@ -112,6 +112,19 @@ class Era:
         start = scout.prior.mean[:CROWDING], scout.prior.precision[:CROWDING, :CROWDING]
         return self._begun(records, [prior.starting_from(each, *start) for each in prior.components()], scout.opening)
 
+    def widened(self, records: np.ndarray) -> "Era":
+        """With the components that were dropped on the way fitted again, unless their records have been folded."""
+        if self.is_scout or self.since > self.began:
+            return self
+        records, fits, leader = after(records, self.since), list(self.fits), self.fits[0]
+        start = leader.prior.mean[:CROWDING], leader.prior.precision[:CROWDING, :CROWDING]
+        for each in prior.components():
+            each = prior.starting_from(each, *start) if self.began else each
+            if not any(np.array_equal(each.mean, fit.prior.mean) for fit in self.fits):
+                fit = Fit.to(self.known, records, self.errors, each, leader.opening, each.mean)
+                fits.append(fit.again(self.known, records, self.errors))
+        return replace(self, fits=tuple(sorted(fits, key=lambda fit: fit.surprise)))
+
     def folded(self, last: np.void) -> "Era":
         """With each fit as its own prior and no records, so that a long history costs no more a month."""
         fits, errors, no_records = [], self.errors, np.empty(0, last.dtype)

@@ -19,6 +19,7 @@ _SHARES = 2 * _AMPLITUDES**2 / (_AMPLITUDES @ _AMPLITUDES)
 _ALIKE_DAYS = 3.0  # a long mean scatters as if the days came in runs of this many
 _MISFIT = 0.002  # what the splines cannot fit, however exact the counts
 _OUTLIER_DAY, _OUTLIER_MEAN, _LEAST_OUTLIER = 1.7, 3.0, 0.1  # in standard deviations, twice, and as a log ratio
+_TAIL = 2.9  # the power by which an outlier's density falls
 
 
 class Errors(NamedTuple):
@@ -115,9 +116,9 @@ def whiten(
         # The density is normal up to a limit, and falls as a power beyond it.
         limit = (_OUTLIER_DAY if record.counted == 1 else _OUTLIER_MEAN) ** 2
         limit, square = max(limit, _LEAST_OUTLIER**2 / variance), news[SIZE] ** 2 / variance
-        excess = max(square / limit, 1.0)
-        cost += (math.log(variance) + (limit * (1 + math.log(excess)) if excess > 1 else square)) / 2
-        inverse = 1 / (variance * excess)
+        is_outlier = square > limit
+        cost += (math.log(variance) + (limit + _TAIL * math.log(square / limit) if is_outlier else square)) / 2
+        inverse = (_TAIL / square if is_outlier else 1.0) / variance
         for i in range(STATES):
             gain = link[i] * inverse
             for k in range(WIDTH):

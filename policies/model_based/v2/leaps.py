@@ -33,8 +33,9 @@ def leap_from(known: Known, choice: Choice, ridership: float, rate: float, most_
     days, left = most_days, exp(most_days * decay)
     # Far out in a tail of F, Delta can move further unnoticed.
     allowed = known.money * (stride + 0.3 * max(abs(choice.f.value) - 4.0, 0.0)) / (choice.pushback * abs(gap) + 1e-300)
-    least_left = min(max(1.0 - allowed, 1e-9), 1.0 - closed)
-    short_days, is_cut = log(least_left) / decay, (left < least_left) & (allowed < 1.0)
+    fewest_days = max(most_days / 30, 1.0)  # or a long step of a model that oscillates would take forever
+    least_left = max(min(1.0 - allowed, exp(fewest_days * decay)), 1e-9)
+    short_days, is_cut = log(least_left) / decay, (left < least_left) & (allowed < 1.0) & (most_days > 1.0)
     days, left = (short_days if is_cut else days), (least_left if is_cut else left)
     return Leap(days, gap, closed, left, (1.0 - closed) * (1.0 - left) / (days * closed))
 

@@ -12,11 +12,12 @@ from policies.model_based.v2.information import DRAWS, PERIODS, gains
 
 _FEW = slice(None, None, 3)  # of the draws, where a rough answer will do
 _RIVALS = np.linspace(0, DRAWS // 2 - 1, 6).round().astype(int)  # ranks, by fare, of the draws' own optima
-_TRIPS = 2  # the rivals that are thought of as probes
+_TRIPS = 3  # the rivals that are thought of as probes
 # Probes near the best setting: money units to add to the fare, and factors of the frequency.
-_NEARBY = np.array(
-    [(0, 1), (-1, 1), (1, 1), (-3, 1), (3, 1), (0, 0.85), (0, 1.2), (-1.5, 1.15), (1.5, 0.87), (-2, 0.75)]
-)
+_NEARBY = np.array([
+    (0, 1), (-1, 1), (1, 1), (-3, 1), (3, 1), (0, 0.8), (0, 1.25),
+    (-2.5, 1.2), (2.5, 0.8), (-6, 1.4), (6, 0.65), (-2, 0.7),
+])  # fmt: skip
 _ENOUGH = 1e-3  # an expected regret, in money units a commuter, that is not worth a probe
 
 
@@ -59,7 +60,8 @@ class Planner:
         worth = self._payback * gains(belief, draws, errors, plans, self._days, losses)
         scores = worth - self._costs(draws, plans, targets, losses[rows].mean(axis=1)).cumsum(axis=1)
         chosen = int((scores - scores[0]).max(axis=1).argmax())  # the first target is the best setting
-        return Decision(best, self._waypoint(draws, posted, targets[chosen]), bool(chosen))
+        plain, probe = (self._waypoint(draws, posted, target) for target in (best, targets[chosen]))
+        return Decision(best, probe, bool((plain != probe).any()))
 
     def _costs(self, draws: Draws, plans: np.ndarray, targets: np.ndarray, costs: np.ndarray) -> np.ndarray:
         """The mean loss by plan and period. Like the targets' own `costs`, it is above the first target's."""

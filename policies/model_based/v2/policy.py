@@ -69,15 +69,15 @@ class ModelBasedV2(Policy):
         return State(belief, decision, trials=int(decision.is_probe))
 
     def _go_on(self, state: State, reading: Reading) -> State:
-        log, days, (last, mean, *setting) = state.belief.log, self._days, reading
+        log, days, (last, mean, fare, frequency) = state.belief.log, self._days, reading
         if days >= _SPLIT_DAYS and not math.isnan(last):
-            log.add(days - 1, *setting, max((days * mean - last) / (days - 1), 0.0))
-            log.add(1, *setting, last)
+            log.add(days - 1, fare, frequency, max((days * mean - last) / (days - 1), 0.0))
+            log.add(1, fare, frequency, last)
         else:
-            log.add(days, *setting, mean)
+            log.add(days, fare, frequency, mean)
         state.steps += 1
         if state.steps % self._steps == 0:
             state.belief.learn()
-            state.decision = self._planner.decide(state.belief, np.array(setting))
+            state.decision = self._planner.decide(state.belief, np.array([fare, frequency]))
             state.trials += state.decision.is_probe
         return state

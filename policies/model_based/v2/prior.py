@@ -15,10 +15,11 @@ from bimodal_env.scenarios.scenario import Scenario
 from policies.model_based.curves import CROWDING, START
 from policies.model_based.prior import smooth
 from policies.model_based.v2.descent import Prior
-from policies.model_based.v2.splines import BUS, SPLINES
+from policies.model_based.v2.splines import BUS, SPLINES, parameters_of
 
 FILE = Path(__file__).parents[2] / "data" / "prior-v2.json"
-_TASTES, _CROWDINGS = 12, 3  # clusters
+_TASTES, _CROWDINGS, _RATES = 12, 3, 3  # clusters
+_RATE_SLACK = 0.3
 _BROAD_WEIGHT = 0.03
 _UNSETTLED = 0.05  # how far the first ridership may be from its equilibrium, as a log standard deviation
 _LEAST_CROWDING, _LEAST_SHARE = 0.03, 0.003  # below these, shape makes no difference to ridership
@@ -40,12 +41,13 @@ def starting_from(component: Prior, mean: np.ndarray, precision: np.ndarray) -> 
 
 @functools.cache
 def components() -> tuple[Prior, ...]:
-    """Each cluster of tastes with each of crowding, and last a broad one."""
+    """Each cluster of tastes with each of crowding, taking those of delta in turn. Last comes a broad one."""
     fitted = json.loads(FILE.read_text(encoding="utf-8"))
+    rates = fitted["rate"]
     mixed = [
-        gaussian(*_moments(fitted["rate"], g, f), -np.log((1 - _BROAD_WEIGHT) * g["weight"] * f["weight"]))
-        for f in fitted["taste"]
-        for g in fitted["crowding"]
+        gaussian(*_moments(rates[(i + j) % len(rates)], g, f), -np.log((1 - _BROAD_WEIGHT) * g["weight"] * f["weight"]))
+        for i, f in enumerate(fitted["taste"])
+        for j, g in enumerate(fitted["crowding"])
     ]
     broad = 4 * np.linalg.inv(pooled().precision)
     broad[START, START] = 1.0  # and it need not start from an equilibrium
@@ -56,7 +58,7 @@ def components() -> tuple[Prior, ...]:
 def pooled() -> Prior:
     """One Gaussian with the moments of all the clusters."""
     fitted = json.loads(FILE.read_text(encoding="utf-8"))
-    return gaussian(*_moments(fitted["rate"], _pool(fitted["crowding"]), _pool(fitted["taste"])), 0.0)
+    return gaussian(*_moments(*(_pool(fitted[part]) for part in ("rate", "crowding", "taste"))), 0.0)
 
 
 def _pool(clusters: list[dict[str, Any]]) -> dict[str, Any]:
@@ -69,7 +71,7 @@ def _moments(rate: Any, crowding: Any, taste: Any) -> tuple[np.ndarray, np.ndarr
     """With some slack, for shapes that the clusters lack."""
     covariance = block_diag(
         _UNSETTLED**2,
-        rate["cov"],
+        np.add(rate["cov"], _RATE_SLACK**2),
         crowding["cov"] + smooth(SPLINES.crowding.points, 0.05, 0, 0.3, 0.4),
         taste["cov"] + smooth(SPLINES.taste.points, 0.05, 0, 0.04, 3.0),
     )
@@ -95,11 +97,11 @@ def summarise(scenarios: Sequence[Scenario]) -> dict[str, Any]:
 
     rates = np.log([scenario.adjustment_rate for scenario in scenarios])
     g_slopes = (np.diff(log_g) / SPLINES.crowding.spacing).clip(0.1, 12)
-    values = SPLINES.parameters(np.c_[0 * rates, rates, log_g[:, SPLINES.crowding.anchor], g_slopes, anchors, slopes])
+    values = parameters_of(np.c_[0 * rates, rates, log_g[:, SPLINES.crowding.anchor], g_slopes, anchors, slopes])
     crowding, taste = values[:, SPLINES.crowding.first : SPLINES.taste.first], values[:, SPLINES.taste.first :]
     return {
         "format": 1,
-        "rate": {"mean": rates.mean().round(4), "cov": rates.var().round(4)},
+        "rate": _clusters(rates[:, None], rates[:, None], _RATES),
         "crowding": _clusters(crowding, np.log(np.array(costs) + 0.3).clip(max=3), _CROWDINGS),
         "taste": _clusters(taste, logit(shares.clip(0.02, 0.85)), _TASTES),
     }
@@ -110,6 +112,10 @@ def _clusters(parameters: np.ndarray, looks: np.ndarray, count: int) -> list[dic
     _, labels = kmeans2(looks, count, iter=50, minit="++", rng=0)
     groups = [parameters[labels == label] for label in range(count)]
     return [
-        {"weight": len(each) / len(labels), "mean": each.mean(axis=0).round(4), "cov": np.cov(each.T).round(5)}
+        {
+            "weight": len(each) / len(labels),
+            "mean": each.mean(axis=0).round(4),
+            "cov": np.atleast_2d(np.cov(each.T)).round(5),
+        }
         for each in groups
     ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.numerics.lanes import LANES
 from bimodal_env.records.periods import Periods
 from policies.model_based.v2.belief import Belief
 from policies.model_based.v2.draws import equilibria, polish, rough_optima
@@ -13,7 +14,7 @@ from policies.model_based.v2.planning import Decision, Planner
 from policies.model_based.v2.policy import DECISION_DAYS, PAYBACK_DAYS
 from policies.model_based.v2.splines import known_of
 
-_DRAWS = 600
+_DRAWS = 6 * LANES
 
 
 class Review(NamedTuple):
@@ -31,7 +32,7 @@ class Review(NamedTuple):
 def review(knowledge: Knowledge, periods: Periods) -> Review:
     known, bounds = known_of(knowledge), np.array(knowledge.bounds, float)
     belief = Belief(known, periods.fare[0], periods.frequency[0], math.nan)
-    ends, fitted, changes, learned = periods.days.cumsum(), np.empty(len(periods.days)), [], 0
+    ends, fitted, changes, learned = periods.days.cumsum(), np.empty(len(periods.days)), list[int](), 0
     month = DECISION_DAYS if periods.row_days == 1 else 28
     columns = (ends, periods.days, periods.fare, periods.frequency, periods.ridership)
     for end, *period in zip(*(column.tolist() for column in columns), strict=True):
@@ -39,6 +40,8 @@ def review(knowledge: Knowledge, periods: Periods) -> Review:
         if end - learned >= month or end == ends[-1]:
             belief.learn()
             learned = end
+            if end == ends[-1]:
+                belief.widen()
             _note_fit(belief, ends, periods.days, fitted)
             if day := belief.change_day:
                 changes = [*(earlier for earlier in changes if earlier < day - 4 * DECISION_DAYS), day]
@@ -47,14 +50,12 @@ def review(knowledge: Knowledge, periods: Periods) -> Review:
     posted = np.array([periods.fare[-1], periods.frequency[-1]])
     planner = Planner(knowledge, known, DECISION_DAYS, knowledge.moves, PAYBACK_DAYS / DECISION_DAYS)
     decision, (draws, _) = planner.decide(belief, posted.clip(*bounds)), belief.draw(_DRAWS)
-    optima, gains = np.empty((_DRAWS, 2)), np.empty(_DRAWS)
-    for index in range(_DRAWS):
-        draw = draws.part(slice(index, index + 1))
-        optima[index] = polish(draw, rough_optima(draw, bounds)[0], bounds, 0.02)
-        today, best = equilibria(draw, np.array([posted, decision.best]))[0].ravel()
-        gains[index] = today - best
+    parts = [draws.part(slice(first, first + LANES)) for first in range(0, _DRAWS, LANES)]
+    starts = np.concatenate([rough_optima(part, bounds) for part in parts])
+    optima = np.array([polish(draws.part(slice(i, i + 1)), start, bounds, 0.02) for i, start in enumerate(starts)])
+    today, best = np.hstack([equilibria(part, np.array([posted, decision.best]))[0] for part in parts])
     season = belief.season(ends - (periods.days - 1) / 2)
-    return Review(belief, decision, optima, gains, fitted, season, changes)
+    return Review(belief, decision, optima, today - best, fitted, season, changes)
 
 
 def _note_fit(belief: Belief, ends: np.ndarray, days: np.ndarray, fitted: np.ndarray) -> None:

@@ -1,45 +1,36 @@
 """The splines of `model-based-v2`: finer in load than those of `model-based`, and wide enough for captive riders."""
 
-from typing import Any
-
 import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
-from bimodal_env.numerics.compiler import formula
+from bimodal_env.numerics.compiler import kernel
 from bimodal_env.numerics.elementary import exp, softplus
 from policies.model_based.curves import Known, Splines
 
 BUS = 50.0  # riders
-
-
-@formula
-def soft_slope(parameter: Any, bend: Any) -> Any:
-    """Linear in its parameter, which suits a Gaussian, except where it nears 0 on a shelf."""
-    return bend * softplus(parameter / bend)
-
-
-@formula
-def soft_slope_change(parameter: Any, bend: Any) -> Any:
-    return 1.0 / (1.0 + exp(-parameter / bend))
-
-
-class SoftSplines(Splines):
-    def _slopes(self, parameters: np.ndarray) -> np.ndarray:
-        return soft_slope(parameters, BENDS)
-
-    def _slope_changes(self, parameters: np.ndarray) -> np.ndarray:
-        return soft_slope_change(parameters, BENDS)
-
-    def parameters(self, values: np.ndarray) -> np.ndarray:
-        """From anchors and slopes."""
-        slopes = np.where(self.is_slope, values, 1.0)
-        return np.where(self.is_slope, slopes + BENDS * np.log(-np.expm1(-slopes / BENDS)), values)
-
-
-SPLINES = SoftSplines(np.linspace(-1.4, 1.0, 13), np.linspace(-42.0, 20.0, 32))
+SPLINES = Splines(np.linspace(-1.4, 1.0, 13), np.linspace(-42.0, 20.0, 32))
 SIZE = SPLINES.size
 WIDTH = SIZE + 1  # of a "linear" row: derivatives by the parameters, and then a value. 48 fills whole SIMD registers.
-BENDS = np.where(np.arange(SIZE) < SPLINES.taste.first, 0.4, 0.1)
+SUMS = np.pad(SPLINES.sums, (0, 1))
+# Here a slope is a softplus of its parameter: linear, which suits a Gaussian, until it nears 0 on a shelf.
+_IS_SLOPE, _BENDS = SPLINES.is_slope, np.where(np.arange(SIZE) < SPLINES.taste.first, 0.4, 0.1)
+
+
+@kernel
+def coefficients(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """And the factors that make SUMS their derivatives by the parameters. Both are padded to WIDTH."""
+    values, changes = np.zeros(WIDTH), np.ones(WIDTH)
+    for k in range(SIZE):
+        bent = parameters[k] / _BENDS[k]
+        values[k] = _BENDS[k] * softplus(bent) if _IS_SLOPE[k] else parameters[k]
+        changes[k] = 1.0 / (1.0 + exp(-bent)) if _IS_SLOPE[k] else 1.0
+    return SUMS @ values, changes
+
+
+def parameters_of(values: np.ndarray) -> np.ndarray:
+    """From the anchors and slopes, of one model in each row."""
+    slopes = np.where(_IS_SLOPE, values, 1.0)
+    return np.where(_IS_SLOPE, slopes + _BENDS * np.log(-np.expm1(-slopes / _BENDS)), values)
 
 
 def known_of(knowledge: Knowledge) -> Known:

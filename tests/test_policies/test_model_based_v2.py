@@ -1,0 +1,173 @@
+import copy
+import json
+import pickle
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from bimodal_env import BimodalError, Knowledge, Scenario, scenario_set
+from policies import ModelBasedV2
+from policies.model_based.simulation import steady_states
+from policies.model_based.v2 import descent, errors, prior, splines
+from policies.model_based.v2.draws import Draws, equilibria, polish, rehearse, rough_optima
+from policies.model_based.v2.records import Log
+from support import IDS, ROOT, make, objectives, scenarios
+
+KNOWN = splines.known_of(Knowledge.of("social"))
+CAPTIVE = Scenario(taste={"weights": [0.18, 0.82], "means": [-27, 1], "stds": [2, 3]}, adjustment_rate=0.02)
+
+
+def episode(objective, scenario, steps=36, alter=lambda step, observation: observation, seed=1, **arguments):
+    env = make(objective, scenario=scenario, periods=None, **arguments)
+    policy, (observation, _), state, regrets = ModelBasedV2(env.knowledge), env.reset(seed=seed), None, []
+    for step in range(steps):
+        action, state = policy.predict(alter(step, observation), state)
+        assert action in env.action_space
+        observation, *_, info = env.step(action)
+        regrets.append(info["regret"])
+    return policy.estimates(state), np.array(regrets)
+
+
+def records_of(*rows):
+    log = Log()
+    for row in rows:
+        log.add(*row)
+    return log.take(-1)
+
+
+def draws_of(objective, count):
+    models = [splines.coefficients(each.mean)[0][: splines.SIZE] for each in prior.components()[:count]]
+    return Draws(splines.known_of(Knowledge.of(objective)), np.array(models), np.full(count, 7000.0))
+
+
+@pytest.mark.parametrize("objective", IDS)
+def test_it_settles_within_a_year_on_the_papers_corridor(objective):
+    assert episode(objective, "paper", 12)[1][-1] < 60
+
+
+def test_it_goes_to_a_distant_peak():
+    _, regrets = episode("profit", CAPTIVE, noise="seasonal")
+    assert regrets[-6:].mean() < 0.05 * regrets[0]
+
+
+def test_it_learns_the_season_and_is_not_fooled_by_it_or_by_a_strike():
+    def season(day):
+        return np.exp(0.12 * np.sin(2 * np.pi * day / 365.25))
+
+    def alter(step, observation):
+        factors = season(30.0 * step), season(np.arange(30 * step - 29, 30 * step + 1)).mean()
+        return observation * [*(factors if step != 20 else (0, 0.5)), 1, 1]
+
+    belief, regrets = episode("time", "paper", alter=alter, noise=0.04)
+    np.testing.assert_allclose(belief.season(np.arange(365)), season(np.arange(365)), atol=0.04)
+    assert (belief.change_day, belief.noise) == (None, pytest.approx(0.04, rel=0.4))
+    assert regrets[-12:].max() < 100
+
+
+def test_it_notices_a_change_and_learns_again():
+    scenario = Scenario(change={"step": 16, "taste": {"means": [-8, -1]}, "crowding": {"scale": 3}})
+    belief, regrets = episode("social", scenario, noise="seasonal")
+    assert belief.change_day == pytest.approx(15 * 30, abs=30)
+    assert regrets[-6:].mean() < 0.2 * regrets[15]
+
+
+def test_steps_without_a_count_are_passed_over():
+    def alter(step, observation):
+        return observation if step % 3 == 2 else np.array([np.nan, np.nan, *observation[2:]])
+
+    assert episode("time", "paper", 18, alter, noise=0.04)[1][-1] < 300
+    with pytest.raises(BimodalError, match="outside its space"):
+        ModelBasedV2(Knowledge.of("time")).predict([0.4, 0.4, np.nan, 1])
+
+
+def test_a_pickled_state_goes_on_alike():
+    env = make("profit", noise="seasonal")
+    policy, (observation, _), state = ModelBasedV2(env.knowledge), env.reset(seed=0), None
+    for _ in range(4):
+        other = pickle.loads(pickle.dumps(state))
+        action, state = policy.predict(observation, state)
+        np.testing.assert_array_equal(copy.deepcopy(policy).predict(observation, other)[0], action)
+        observation = env.step(action)[0]
+
+
+@pytest.mark.parametrize(("days", "steps"), [(1, 500), (7, 70), (365, 10), (10**4, 8), ("equilibrium", 14), (30, 130)])
+def test_any_step_length_and_a_long_episode(days, steps):
+    assert episode("profit", "paper", steps, days_per_step=days)[1][-3:].min() < 60
+
+
+@settings(max_examples=10)
+@given(scenarios, objectives, st.sampled_from([0, 3, "seasonal"]))
+def test_its_estimates_are_finite_on_any_corridor(scenario, objective, noise):
+    belief, _ = episode(objective, scenario, 8, noise=noise)
+    assert np.isfinite([belief.taste(0.0), belief.crowding(40.0), belief.adjustment_rate()]).all()
+
+
+def test_it_imports_nothing_of_the_simulators_counts():
+    sources = [path.read_text() for path in (ROOT / "policies" / "model_based" / "v2").glob("*.py")]
+    assert len(sources) > 5
+    assert not any(
+        re.search(r"import.*(counting|seasons|streams)|(counting|seasons|streams) import", s) for s in sources
+    )
+
+
+def test_leaps_follow_eq_26_day_by_day():
+    draws, plan = draws_of("social", 9), [(2.0, 200.0), (12.0, 200.0), (4.0, 200.0)]
+    records = records_of(*((30, *setting, 1) for setting in plan))
+    for index, component in enumerate(prior.components()[:9]):
+        parameters = np.r_[np.log(7000 / KNOWN.demand), component.mean[1:]]
+        opening = descent.FIRST._replace(is_first=False, frequency=200.0)
+        leapt = descent.log_riderships(KNOWN, records, opening, parameters)[:-1, -1]
+        days = records_of(*((1, fare + 1e-4 * day, 200, 1) for fare, _ in plan for day in range(30)))  # not joined
+        daily = np.exp(descent.log_riderships(KNOWN, days, opening, parameters)[:-1, -1]).reshape(3, 30).mean(axis=1)
+        np.testing.assert_allclose(np.exp(leapt), daily, rtol=0.005)
+        np.testing.assert_allclose(rehearse(draws, np.array([plan]), 30.0)[0, :, index] + 80, daily, rtol=0.03)
+
+
+def test_the_derivatives_are_near_the_differences():
+    mean = prior.pooled().mean
+    records = records_of((0, 5, 200, 1), (30, 7, 200, 1), (1, 7, 150, 1), (29, 4, 170, 1), (0, 2, 300, 1))
+
+    def logs(parameters):
+        return descent.log_riderships(KNOWN, records, descent.FIRST, parameters)
+
+    numeric = [(logs(mean + step) - logs(mean - step))[:, -1] / 2e-5 for step in 1e-5 * np.eye(splines.SIZE)]
+    np.testing.assert_allclose(logs(mean)[:, :-1], np.transpose(numeric), rtol=0.1, atol=0.01)
+
+
+@pytest.mark.parametrize("objective", IDS)
+def test_each_models_optimum_is_that_of_brute_force(objective):
+    draws, bounds = draws_of(objective, 36).part(slice(None, None, 3)), np.array(Knowledge.of(objective).bounds)
+    grid = np.stack(np.meshgrid(np.linspace(*bounds[:, 0], 81), np.geomspace(*bounds[:, 1], 60)), -1).reshape(-1, 2)
+    least = equilibria(draws, grid)[0].min(axis=0)
+    for index, start in enumerate(rough_optima(draws, bounds)):
+        one = draws.part(slice(index, index + 1))
+        best = polish(one, start, bounds, 0.02)
+        exact = steady_states(one.known, one.models[0], best[:1], best[1:])[0][0]
+        assert equilibria(one, best[None])[0].item() == pytest.approx(exact, abs=5)
+        assert exact < least[index] + 100
+
+
+def test_the_filter_gives_the_likelihood_of_the_full_covariance():
+    law, counts = errors.Errors(0.05, 0.06, 0.02, 40.0), np.exp(np.random.default_rng(0).normal(0, 0.02, 12))
+    records = records_of(*((days, 0, 1, count) for days, count in zip([29, 1, 90] * 4, counts, strict=True)))
+    middles, is_day = records["end"] - (records["days"] - 1) / 2, records["days"] == 1
+    first = errors.first_covariance(law)
+    covariance = records["waves"] @ first[:10, :10] @ records["waves"].T + first[-1, -1] * np.outer(is_day, is_day)
+    covariance += 0.02**2 * np.exp(-np.abs(middles[:, None] - middles) / 40)
+    covariance += np.diag([errors.scatter_variance(law, days) for days in records["days"]])
+    logs, state = np.zeros((13, splines.WIDTH)), np.zeros((errors.STATES, splines.WIDTH))
+    _, cost = errors.whiten(law, records, 0.0, logs, 0.0, state, first)
+    assert cost + 6 * np.log(2 * np.pi) == pytest.approx(
+        -stats.multivariate_normal(cov=covariance).logpdf(np.log(counts))
+    )
+
+
+def test_the_shipped_prior_is_like_that_of_other_field_corridors():
+    shipped, fresh = json.loads(prior.FILE.read_text()), prior.summarise(scenario_set("field-validation"))
+    for part in ("rate", "crowding", "taste"):
+        ours, theirs = (sum(each["weight"] * np.array(each["mean"]) for each in one[part]) for one in (shipped, fresh))
+        np.testing.assert_allclose(ours, theirs, rtol=0.25, atol=0.35)
