@@ -17,7 +17,7 @@ from bimodal_env import Network, optimum
 from policies import make_policy
 from training.evaluation.task import Task
 
-SEEDS = 10
+SEEDS = 4
 
 
 def procedure(name, objective, network):

@@ -20,6 +20,7 @@ from policies.trials import Patience, Trials, inward
 _FIRST_STEP, _LONGEST_STEP, _TOLERANCE = 0.2, 0.5, 1e-3
 _PROBES = np.array([[0.01], [0.002]])  # the corridor's 0.1 of fare and 0.1 of frequency
 _MAX_ITERATIONS = 1000
+_FEW = 0.1  # of a line's commuters
 _MAX_SPSA_LINES = 4000  # it keeps a dense matrix of lines by levers
 _CROSS_EFFECT = 0.3  # how large other lines' effects are expected to be, beside a line's own
 
@@ -48,6 +49,9 @@ class AppendixProcedure(Scripted):
             base, through_riders, measured = yield from measure(setting, trials)  # Steps 2 and 3
             sign = np.sign(self.direction(base, through_riders))  # Step 4
             sign[0, base.ridership < 1e-9 * self.knowledge.demand] = -1  # where no one rides, nothing can be measured
+            if self.knowledge.distinct_lines:  # cutting the buses of a line that is only too dear would close it
+                too_dear = (sign[0] < 0) & (setting[0] > self._low[0])
+                sign[1, too_dear & (sign[1] < 0) & (base.ridership < _FEW * self.knowledge.demand)] = 0
             turn = sign * last * measured
             steps = steps * np.select([turn < 0, turn > 0], [0.5, 1.2], 1.0)
             steps = np.clip(steps, self._shortest_step(iteration), _LONGEST_STEP)

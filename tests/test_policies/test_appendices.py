@@ -42,7 +42,7 @@ def test_the_directions_are_the_objectives_gradients(objective, distinct, monkey
 def test_they_gain_nearly_all_there_is(source, objective, request):
     roads = request.getfixturevalue("tntp") / source if "." in source else "town"
     env = in_equilibrium_steps(objective, Network(roads, distinct_lines=source == "distinct"))
-    for seed in range(2):
+    for seed in range(4 if source == "distinct" else 2):
         start = env.reset(seed=seed)[1]["regret"]
         info, progress = until_it_stops(make_policy(NAMES[objective], env.knowledge), env, seed=seed)
         assert progress.converged
