@@ -4,10 +4,12 @@ import pytest
 
 from bimodal_env import Network, Scenario
 from bimodal_env.episodes.controls import Reading
+from policies.learned.agent import describe
 from policies.networks.responses import Responses
 from policies.networks.tuned import OBJECTIVE_OF, stored, tuned_on_network
 from policies.networks.typical import Commuters, WarmStart
 from support import NETWORK_IDS
+from training.evaluation.task import Task
 from training.tuning.networks import tune_networks
 
 pytestmark = pytest.mark.filterwarnings("ignore::bimodal_env.errors.Note")
@@ -102,3 +104,14 @@ def test_a_small_search_gives_a_file_like_the_shipped_one():
     for name, entry in stored()["policies"].items():
         assert tuned["policies"][name]["parameters"].keys() == entry["parameters"].keys()
         assert 0 < tuned["policies"][name]["validation"] < 20_000  # holding the start loses over 40,000
+
+
+def test_what_release_1_stored_of_a_network_fits_it_only_without_distinct_lines():
+    options = {"value_of_time": 10.0, "time_unit": 1 / 60, "parking": 10.0, "access_cost": 0.5}
+    options |= {"bus_slowdown": 1.1, "bus_pce": 2.0, "sharing": 0.3}
+    for distinct in (False, True):
+        task = Task("profit", network=Network("town", 2, distinct_lines=distinct))
+        run, agent = task.described(), describe(task.knowledge)
+        assert (run["network_digest"], agent["links"]) == ("6fe2dc2c94963922", "b0f81d21bd41")
+        assert (run["network"] == {"name": "town", "lines": 2, **options}) != distinct
+        assert (agent["network_options"] == list(options.values())) != distinct
