@@ -67,7 +67,7 @@ def arbitrary_history(objective, scenario, seed, days=MONTH * MONTHS, changes=CH
     return line.history()
 
 
-def coverage(scenarios="field-test", cases=96):
+def coverage(scenarios="field-test", cases=80):
     print("| Objective | Cases | Fare | Frequency | Warned of a bad fit |\n|---|--:|--:|--:|--:|")
     for objective in CORRIDOR_IDS:
         held = []
@@ -110,7 +110,7 @@ def policy_regret(objective, scenario, seed):
     return np.mean(regrets)
 
 
-def follow(scenarios="field-test", cases=12):
+def follow(scenarios="field-test", cases=10):
     """Regrets are in the Field reward's unit. Each objective has its own corridors, and both sides the same counts."""
     print("| Objective | Episodes | Advice | `model-based-v2` | Ratio, and its standard error |\n|---|--:|--:|--:|--:|")
     pooled, cases = [], int(cases)

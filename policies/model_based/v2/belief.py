@@ -23,7 +23,7 @@ _LOOKBACK = 5  # fits: how long after a change it can still be dated rightly
 _SUSPICION = 2.0  # how much more surprising than usual the counts since a date must be, for it to get a scout
 _MOST_ERAS, _MARGIN = 4, 6.0  # eras this far behind the best, in log evidence, are dropped
 _PROMISING = 2.0  # a scout this close to the best era spreads
-_SURE = 0.95  # the chance at which a change is reported
+_CONFIRMING_DAYS = 120  # how long after a change it is reported at the earliest
 _TUNING = 3  # the errors are estimated anew at every so many fits
 _MOST_RECORDS = 120
 
@@ -48,20 +48,29 @@ def _normals(count: int) -> np.ndarray:
 class Belief(Estimates):
     """`model-based-v2`'s current estimates. Besides those of `model-based` it has `season(day)` and `errors`."""
 
-    def __init__(self, known: Known, fare: float, frequency: float, count: float) -> None:
-        """The line starts near the equilibrium of this setting, with this count on day 0, or NaN."""
-        self.known, self.log = known, Log()
+    def __init__(self, known: Known, fare: float, frequency: float, count: float, *, keeps_all: bool = False) -> None:
+        """The line starts near the equilibrium of this setting, with this count on day 0, or NaN.
+
+        With `keeps_all` it forgets no record, so that it can `reconsider`.
+        """
+        self.known, self.log, self._keeps_all = known, Log(), keeps_all
         self.log.add(0, fare, frequency, count)
         self._records, self._lessons = self.log.take(-1), 0
-        self.eras = [Era.first(known, self._records)]  # the best first
+        self.eras = [Era.unchanged(known, self._records)]  # the best first
         self._dates: list[_Date] = []
 
     @property
     def change_day(self) -> int | None:
-        """The likeliest date of the last change, once it is all but sure that there has been one."""
-        changed = [era for era in self.eras if era.began]
-        is_sure = changed and math.exp(self._surprise() - pooled_surprise(era.surprise for era in changed)) >= _SURE
-        return int(changed[0].began) if is_sure else None
+        """The likeliest date of the last change, once an unchanged corridor is ruled out and some months bear it out.
+
+        The policy acts on a change sooner, by its chance.
+        """
+        began = self.eras[0].began
+        is_sure = (
+            all(era.began for era in self.eras)
+            and self.log.day - min(era.began for era in self.eras) >= _CONFIRMING_DAYS
+        )
+        return int(began) if is_sure else None
 
     @property
     def errors(self) -> Errors:
@@ -95,7 +104,7 @@ class Belief(Estimates):
             self._dates = [*self._dates[1 - _LOOKBACK :], _Date(self.eras[0], last, self._surprise())]
         eras = [era.folded(last) if len(after(self._records, era.since)) > _MOST_RECORDS else era for era in self.eras]
         since = min([era.since for era in eras] + [date.last["end"] for date in self._dates])
-        records = self._records = self.log.take(since)
+        records = self._records = self.log.take(-1 if self._keeps_all else since)
         self._lessons += 1
         tune = self._lessons % _TUNING == 0
         self.eras = [era.refitted(records, tune=tune and not era.is_scout) for era in eras]
@@ -109,9 +118,14 @@ class Belief(Estimates):
         least = self.eras[0].surprise
         self.eras = [era for era in self.eras[:_MOST_ERAS] if era.surprise < least + _MARGIN]
 
-    def widen(self) -> None:
-        """Take up again the fits that were dropped to save time. Intervals need them."""
-        self.eras = sorted((era.widened(self._records) for era in self.eras), key=lambda era: era.surprise)
+    def reconsider(self) -> None:
+        """With hindsight, take up again what was dropped to save time: fits, and that the corridor never changed."""
+        eras = [era.widened(self._records) for era in self.eras]
+        if all(era.since >= 0 for era in eras):
+            eras.append(Era.unchanged(self.known, self._records, eras[0].point).refitted(self._records, tune=True))
+            eras[-1] = eras[-1].widened(self._records)
+        eras.sort(key=lambda era: era.surprise)
+        self.eras = [era for era in eras if era.surprise < eras[0].surprise + _MARGIN]
 
     def _scouts(self) -> list[Era]:
         now, errors, taken, scouts = self._surprise(), self.errors, {era.began for era in self.eras}, []

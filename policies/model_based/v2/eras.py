@@ -37,8 +37,8 @@ class Era:
     point: tuple[float, ...]  # and what they are found to be
 
     @classmethod
-    def first(cls, known: Known, records: np.ndarray) -> "Era":
-        return cls(known, (), 0.0, -1.0, 0.0, USUAL, USUAL)._begun(records, prior.components(), FIRST)
+    def unchanged(cls, known: Known, records: np.ndarray, point: tuple[float, ...] = USUAL) -> "Era":
+        return cls(known, (), 0.0, -1.0, 0.0, USUAL, point)._begun(records, prior.components(), FIRST)
 
     @cached_property
     def errors(self) -> Errors:

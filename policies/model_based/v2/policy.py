@@ -27,7 +27,7 @@ class State:
     decision: Decision
     steps: int = 0
     trials: int = 0  # the decisions that were probes
-    converged: bool = False  # it never stops
+    converged = stopped = False  # it has no deadline
 
 
 class ModelBasedV2(Policy):

@@ -31,7 +31,7 @@ class Review(NamedTuple):
 
 def review(knowledge: Knowledge, periods: Periods) -> Review:
     known, bounds = known_of(knowledge), np.array(knowledge.bounds, float)
-    belief = Belief(known, periods.fare[0], periods.frequency[0], math.nan)
+    belief = Belief(known, periods.fare[0], periods.frequency[0], math.nan, keeps_all=True)
     ends, fitted, changes, learned = periods.days.cumsum(), np.empty(len(periods.days)), list[int](), 0
     month = DECISION_DAYS if periods.row_days == 1 else 28
     columns = (ends, periods.days, periods.fare, periods.frequency, periods.ridership)
@@ -41,7 +41,7 @@ def review(knowledge: Knowledge, periods: Periods) -> Review:
             belief.learn()
             learned = end
             if end == ends[-1]:
-                belief.widen()
+                belief.reconsider()
             _note_fit(belief, ends, periods.days, fitted)
             if day := belief.change_day:
                 changes = [*(earlier for earlier in changes if earlier < day - 4 * DECISION_DAYS), day]
