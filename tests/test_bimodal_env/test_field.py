@@ -39,7 +39,12 @@ def rescaled(money, size):
 
 @pytest.mark.parametrize(
     ("name", "size", "digest"),
-    [("wild", 512, "@"), ("field-train", 8192, "@"), ("field-validation", 256, "@"), ("field-test", 512, "@")],
+    [
+        ("wild", 512, "bed8ee10a8e8"),
+        ("field-train", 8192, "5a908ff2d611"),
+        ("field-validation", 256, "186b7fd1b16a"),
+        ("field-test", 512, "4905e39211f0"),
+    ],
 )
 def test_the_sets_never_move(name, size, digest):
     members = scenario_set(name)
