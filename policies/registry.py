@@ -90,10 +90,12 @@ POLICIES = {
     "black-box": Entry(Serves(_BOTH, _tuned), given="train"),
     "testo-tuned-v2": Entry(Serves(_TIME, _tuned), Serves(_TIME, _on_network, "train"), given="field-train"),
     "tepm-tuned-v2": Entry(Serves(_PROFIT, _tuned), Serves(_PROFIT, _on_network, "train"), given="field-train"),
-    "feedback-v2": Entry(None, Serves(_TIME, _on_network, "train"), given="field-train"),
+    "tesco-tuned-v2": Entry(Serves(_SOCIAL, _tuned), given="f, field-train"),
+    "feedback-v2": Entry(Serves(_TIME, _tuned), Serves(_TIME, _on_network, "train"), given="field-train"),
     "model-based": Entry(Serves(OBJECTIVES, _plain(ModelBased)), given="train"),
     "model-based-v2": Entry(Serves(OBJECTIVES, _plain(ModelBasedV2)), given="field-train"),
     "ppo": Entry(Serves(OBJECTIVES, _shipped), given="train"),
+    "ppo-v2": Entry(Serves(OBJECTIVES, _shipped), given="field-train"),
 }
 LITERAL = ("testo", "tepm", "tesco")
 

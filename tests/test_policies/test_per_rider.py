@@ -6,10 +6,15 @@ import pytest
 
 from bimodal_env import Scenario, optimum
 from policies import make_policy
+from policies.baselines.black_box import BlackBox
 from support import NETWORK_IDS, Plain, until_it_stops
 from training import run
 
 COSTLY = Scenario(operating_cost={"per_rider": 4})
+
+
+def patient_black_box(knowledge):
+    return BlackBox(knowledge, wait_days=30, budget=50, fare_radius=0.2, frequency_radius=0.4, lead=0)
 
 
 @pytest.mark.parametrize("objective", ["profit", "social"])
@@ -24,7 +29,7 @@ def test_the_oracle_passes_it_on_in_the_fare(objective):
     [
         ("tepm", "profit", None, 0.001),
         ("tesco", "social", None, 0.01),
-        ("black-box", "profit", 80, 0.6),
+        (patient_black_box, "profit", 120, 0.05),
         ("model-based", "profit", 36, 0.1),
         ("model-based", "social", 36, 0.1),
     ],

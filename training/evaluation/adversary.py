@@ -94,7 +94,10 @@ class Adversary:
             lost = np.mean([each.mean_regret for each in played], axis=0) - best.mean_regret
             return lost.reshape(repeats, -1).mean(axis=0)
 
-        finalists = optimiser(losses, budget - repeats * _FINALISTS, np.random.default_rng(seed))[:_FINALISTS]
+        try:
+            finalists = optimiser(losses, budget - repeats * _FINALISTS, np.random.default_rng(seed))[:_FINALISTS]
+        except RuntimeError as error:  # which SciPy makes of any ValueError
+            raise error.__cause__ if isinstance(error.__cause__, BimodalError) else error from None
         return corridor_at(finalists[losses(finalists, repeats).argmax()], base, money)
 
     def play(self, corridors: Sequence[Scenario], episodes: int, seed: int) -> tuple[list[Episodes], Episodes]:

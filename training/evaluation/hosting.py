@@ -112,7 +112,7 @@ def seeded(*seeds: int) -> Iterator[None]:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         random.seed(repr(seeds))
-        np.random.seed(seeds)  # noqa: NPY002
+        np.random.seed([seed % 2**32 for seed in seeds])  # noqa: NPY002
         torch_seed = int(np.random.SeedSequence(seeds).generate_state(1)[0])
         if torch := sys.modules.get("torch"):
             undo.callback(torch.set_rng_state, torch.get_rng_state())

@@ -23,7 +23,6 @@ from training.evaluation.episodes import play
 from training.evaluation.excess import reward_units
 from training.evaluation.task import NOISY, Task
 
-_FINALISTS = 8
 Space = dict[str, Sequence[Any]]
 
 
@@ -33,6 +32,7 @@ class Search(NamedTuple):
     space: Mapping[str, Sequence[Any]]
     candidates: int = 400
     episodes: int = 256
+    finalists: int = 8
 
 
 _WAITS = [30, 60, 90, 120, 150, 180, 240]
@@ -69,7 +69,7 @@ SEARCHES = {
     ("social", "tesco-tuned-v2"): Search(_WARM_BOTH | {"secant_above": [0.0, 0.9]}, candidates=120, episodes=128),
     ("time", "feedback-v2"): Search(_GAINS | {"start_days": [30], "rest_days": [30]}, candidates=120, episodes=160),
     ("time", "black-box-v2"): Search(_WARM_OPTIMISER | {"frequency_radius": [1.0]}, candidates=48, episodes=64),
-    ("profit", "black-box-v2"): Search(_WARM_OPTIMISER | {"frequency_radius": (0.1, 2)}, candidates=48, episodes=64),
+    ("profit", "black-box-v2"): Search(_WARM_OPTIMISER | {"frequency_radius": (0.1, 2)}, 30, 48, finalists=3),
 }
 
 
@@ -118,7 +118,7 @@ def search_for(objective: str, name: str, search: Search, effort: float) -> dict
         polish=False,
         rng=0,
     )
-    finalists = [decode(found.population[index]) for index in np.argsort(found.population_energies)[:_FINALISTS]]
+    finalists = [decode(found.population[index]) for index in np.argsort(found.population_energies)[: search.finalists]]
     scores = [score(parameters, "validation", min(math.ceil(256 * effort), 256)) for parameters in finalists]
     return {"parameters": finalists[int(np.argmin(scores))], "validation": min(scores), "candidates": found.nfev}
 
