@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import VecFrameStack
 from training import NativeVecEnv, train
 from training.learning.settings import ALGORITHMS
 
-STEPS, TUNING_STEPS = 150_000, 60_000
+STEPS, TUNING_STEPS = 100_000, 60_000
 CANDIDATES = [{"gamma": 0.6}, {"gamma": 0.9}]
 
 

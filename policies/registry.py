@@ -92,6 +92,7 @@ POLICIES = {
     "tepm-tuned-v2": Entry(Serves(_PROFIT, _tuned), Serves(_PROFIT, _on_network, "train"), given="field-train"),
     "tesco-tuned-v2": Entry(Serves(_SOCIAL, _tuned), given="f, field-train"),
     "feedback-v2": Entry(Serves(_TIME, _tuned), Serves(_TIME, _on_network, "train"), given="field-train"),
+    "black-box-v2": Entry(Serves(_BOTH, _tuned), given="field-train"),
     "model-based": Entry(Serves(OBJECTIVES, _plain(ModelBased)), given="train"),
     "model-based-v2": Entry(Serves(OBJECTIVES, _plain(ModelBasedV2)), given="field-train"),
     "ppo": Entry(Serves(OBJECTIVES, _shipped), given="train"),
