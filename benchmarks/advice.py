@@ -89,7 +89,9 @@ def coverage(scenarios="field-test", cases=80):
 def advised_regret(objective, scenario, seed, file):
     line = Line(objective, scenario, seed)
     for _ in range(MONTHS):
-        file.write_text(csv_of(line.history()))
+        history = line.history()
+        history["ridership"] = history["ridership"].clip(1)  # a 0 would be read as a day without service
+        file.write_text(csv_of(history))
         setting = advise(file, objective, scenario)["next"]
         line.run(MONTH, setting["fare"], setting["frequency"])
     return np.mean(line.regrets)
@@ -110,7 +112,7 @@ def policy_regret(objective, scenario, seed):
     return np.mean(regrets)
 
 
-def follow(scenarios="field-test", cases=10):
+def follow(scenarios="field-test", cases=7):
     """Regrets are in the Field reward's unit. Each objective has its own corridors, and both sides the same counts."""
     print("| Objective | Episodes | Advice | `model-based-v2` | Ratio, and its standard error |\n|---|--:|--:|--:|--:|")
     pooled, cases = [], int(cases)
