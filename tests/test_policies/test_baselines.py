@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 
 from bimodal_env import Knowledge, Scenario, optimum, scenario_set
-from bimodal_env.corridor.pool import load_pool
 from policies import make_policy
 from policies.baselines import tuned
 from policies.baselines.feedback import best_ridership
+from policies.baselines.simple import Fixed
 from policies.baselines.warm_start import warm_start
 from support import IDS, make
 from training import compare, run
 from training.commands.tune import tune
-from training.evaluation.references import best_in_hindsight
 from training.tuning import corridors as tuning
 
 
@@ -82,12 +81,10 @@ def test_the_black_box_goes_on_in_another_thread():
 
 @pytest.mark.parametrize("objective", IDS)
 def test_the_warm_start_is_nearly_the_best_setting_for_other_wild_draws(objective):
-    known, pool = Knowledge.of(objective), load_pool("wild", objective)
-    regrets = [
-        np.abs(pool.corridors.at_fare(objective, np.arange(512), *setting).objective - pool.optima.objective).mean()
-        for setting in (warm_start(known), best_in_hindsight(pool, known, range(512), 36))
-    ]
-    assert regrets[0] < 1.15 * regrets[1]
+    def warm(knowledge):
+        return Fixed(knowledge, *warm_start(knowledge))
+
+    assert compare(objective, "wild", [warm])[0]["excess"] < 1.15
 
 
 @pytest.mark.parametrize(
