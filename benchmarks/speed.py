@@ -20,7 +20,7 @@ import training
 from bimodal_env import Scenario
 
 ID, OURS = "bimodal_env:Bimodal/SocialCost-v0", {"scenario": "train"}
-ROUNDS = 9
+ROUNDS = 5
 MEMORY = f"""
 import resource, gymnasium
 envs = gymnasium.make_vec({ID!r}, {{size}}, scenario="train", noise=0.04)

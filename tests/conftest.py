@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -25,11 +26,12 @@ def tntp():
 @pytest.fixture
 def bimodal(tmp_path, monkeypatch, capsys):
     """Run a command in this process, in an empty folder."""
+    from bimodal_env import Note
     from training.cli import main
 
     def call(*arguments):
         monkeypatch.setattr(sys, "argv", ["bimodal", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
+        with warnings.catch_warnings(action="default", category=Note), pytest.raises(SystemExit) as stop:
             main()
         return subprocess.CompletedProcess(arguments, stop.value.code, *capsys.readouterr())
 
