@@ -46,13 +46,13 @@ def test_the_stored_best_fixed_is_what_tuning_gives():
 def test_tuning_meets_train_and_validation_alone(tmp_path, monkeypatch):
     met, score = set(), tuning._score
     monkeypatch.setattr(tuning, "_score", lambda *arguments: met.add(arguments[3]) or score(*arguments))
-    result = tune(tmp_path, effort=0.005)
+    names = ["best-fixed", "model-based", *(name for _, name in tuning.SEARCHES)]
+    result = tune(tmp_path, policies=names, effort=0.005)
     assert met == {"train", "validation"}
-    stored = json.loads(tuned.FILE.read_text())
     for objective, entries in result.items():
-        assert {name: entry["parameters"].keys() for name, entry in entries.items()} == {
-            name: entry["parameters"].keys() for name, entry in stored[objective].items()
-        }
+        for name, entry in entries.items():
+            assert entry["parameters"].keys() == tuned.stored_parameters(name, objective).keys()
+            assert json.loads((tmp_path / tuned.file_of(name).name).read_text())[objective][name] == entry
     ours, theirs = (json.loads((folder / "prior.json").read_text()) for folder in (tmp_path, tuned.FILE.parent))
     np.testing.assert_allclose(ours["taste"][0]["cov"], theirs["taste"][0]["cov"], atol=1e-4)
 
