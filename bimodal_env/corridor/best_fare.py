@@ -1,7 +1,7 @@
 """The oracle's inner search: at a given frequency, the best Delta within the fare's bounds.
 
 Each lane searches one corridor at one frequency. The solvers are our own, because SciPy's cannot run in lanes, and
-calling them took ten times as long as the model did.
+calling them takes longer than the model does.
 """
 
 import math

@@ -73,7 +73,7 @@ def evaluate(pieces: np.ndarray, x: Any) -> tuple[Any, Any]:
 def through_points(xs: Any, ys: Any) -> np.ndarray:
     """The monotone cubic of Fritsch and Butland, going on beyond each end in the line through its last two points.
 
-    Between the inner points it is SciPy's PchipInterpolator, which takes fifty times as long to build.
+    Between the inner points it is SciPy's PchipInterpolator, which is too slow to build for thousands of tables.
     """
     pieces = np.zeros(len(xs) + 1, PIECE)
     _join_points(np.array(xs, float), np.array(ys, float), pieces)
