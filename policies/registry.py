@@ -8,6 +8,7 @@ from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.episodes.controls import Controls
 from bimodal_env.errors import BimodalError, suggest
 from bimodal_env.model.objectives import OBJECTIVES
+from bimodal_env.network.knowledge import NetworkKnowledge
 from policies.base import Policy, check_knowledge
 from policies.baselines.simple import Hold, Random
 from policies.baselines.tuned import build_tuned, stored_parameters
@@ -73,7 +74,7 @@ def _shipped(knowledge: Knowledge, given: Given) -> Policy:
     return load_agent(knowledge, SHIPPED / f"{given.name}-{knowledge.objective}.npz")
 
 
-def _on_network(knowledge: Any, given: Given) -> Policy:
+def _on_network(knowledge: NetworkKnowledge, given: Given) -> Policy:
     return tuned_on_network(given.name, knowledge, given.seed)
 
 

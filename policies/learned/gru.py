@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bimodal_env.corridor import public
 from bimodal_env.corridor.knowledge import Knowledge
@@ -46,7 +47,7 @@ class Units(NamedTuple):
     costs: np.ndarray
 
 
-def units_of(known: public.Public, usual_frequency: Any) -> Units:
+def units_of(known: public.Public, usual_frequency: ArrayLike) -> Units:
     """Money is from the trips' costs. The frequency is that at which waiting costs as much as running, if all ride."""
     money = _first_positive(known.free_flow + known.auto_toll + known.bus_time, known.delay, 24.0) / 2.4
     power = known.waiting_power
@@ -69,8 +70,8 @@ def units_of(known: public.Public, usual_frequency: Any) -> Units:
     return Units(money, frequency, np.stack(costs, axis=-1))
 
 
-def _first_positive(*choices: Any) -> np.ndarray:
-    return np.select([np.isfinite(choice) & (choice > 0) for choice in choices], choices)
+def _first_positive(*choices: ArrayLike) -> np.ndarray:
+    return np.select([np.isfinite(choice) & np.greater(choice, 0) for choice in choices], choices)
 
 
 def levels_of(readings: np.ndarray) -> np.ndarray:

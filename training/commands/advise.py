@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import LEVERS
 from bimodal_env.files import write_atomically
 from bimodal_env.records.dates import YEAR
 from bimodal_env.records.history import HistorySource, read_history
@@ -18,7 +19,7 @@ from policies.model_based.v2.review import Review, review
 from training.reports.advice_caveats import caveats_of, warnings_on_the_answer
 from training.reports.advice_figures import advice_figure
 from training.reports.advice_reliability import causes_of_unreliability, monthly_means, recent_ridership
-from training.reports.advice_warnings import LEVERS, left_at_the_papers, warnings_of
+from training.reports.advice_warnings import left_at_the_papers, warnings_of
 from training.reports.output import checked_folder, csv_text, json_text, save_figure
 from training.reports.versions import versions
 

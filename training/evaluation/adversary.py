@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import differential_evolution
 
+from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.errors import BimodalError
 from bimodal_env.scenarios import broad, field
 from bimodal_env.scenarios.dice import rounded
@@ -95,7 +96,8 @@ class Adversary:
 
     def worst(self, budget: int, seed: int, optimiser: Optimiser = evolution) -> Scenario:
         """The search plays on seeds that no command takes, so any seed is fresh for scoring the find."""
-        base, money = self.task.scenarios[0], money_unit(self.task.knowledge)
+        base = self.task.scenarios[0]
+        money = money_unit(Knowledge.of(self.task.objective, base))
         repeats = math.ceil(_FINAL_SHARE * budget / _FINALISTS)
 
         def losses(points: np.ndarray, repeats: int = 1) -> np.ndarray:

@@ -30,7 +30,7 @@ from training.models.sb3 import is_model, is_model_file
 
 # A name, a path, a function of the knowledge, a loop, a Stable-Baselines3 model, or a list of training seeds.
 PolicySource = Any
-Factory = Callable[[Any], Any]  # from the knowledge to a policy
+Factory = Callable[[Controls], Any]  # from the knowledge to a policy
 T = TypeVar("T")
 _UNKNOWN = ("unknown",)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -31,12 +32,12 @@ class Players:
     """A policy for each corridor among the episodes. Each sees the observations of its own episodes alone."""
 
     def __init__(self, build: Builder, task: Task, episodes: Sequence[int]) -> None:
-        scenarios, pool = task.scenarios, task.pool() if isinstance(build, Reference) else None
+        scenarios, pool = task.scenarios, functools.cache(task.pool)
         self._policies, self._places = [], []
         for knowledge, places in task.corridors(episodes):
             indices = [episodes[place] % len(scenarios) for place in places]
             if isinstance(build, Reference):
-                self._policies.append(build.on(task, pool, knowledge, indices))
+                self._policies.append(build.on(task, pool(), knowledge, indices))
             else:
                 self._policies.append(build(knowledge, [scenarios[index] for index in indices]))
             self._places.append(places)

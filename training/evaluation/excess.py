@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.corridor.pool import has_python_functions
 from training.evaluation.episodes import Builder, play
 from training.evaluation.references import Reference
@@ -44,7 +45,7 @@ class Score(NamedTuple):
 def reward_units(task: Task, episodes: int) -> np.ndarray:
     units = np.empty(episodes)
     for knowledge, places in task.corridors(range(episodes)):
-        units[places] = knowledge.demand.sum() if task.network else knowledge.reward_unit
+        units[places] = knowledge.reward_unit if isinstance(knowledge, Knowledge) else np.sum(knowledge.demand)
     return units
 
 

@@ -2,15 +2,19 @@
 
 import enum
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from bimodal_env.corridor.knowledge import public_values
+from bimodal_env.corridor.pool import Phases, Pool
+from bimodal_env.episodes.controls import Controls
 from bimodal_env.model.objectives import OBJECTIVES, as_gain
 from bimodal_env.network import oracle
+from bimodal_env.network.pool import NetworkPool
+from policies.base import Setting
 from training.evaluation.task import Task
 
 _GRID = np.linspace(0, 1, 33), np.linspace(0, 1, 17) ** 2  # of fare and frequency, from bound to bound
@@ -23,11 +27,11 @@ class Reference(enum.StrEnum):
     CLAIRVOYANT = "clairvoyant"
     BLIND = "blind"
 
-    def on(self, task: Task, pool: Any, knowledge: Any, indices: Sequence[int]) -> "_Heading":
+    def on(self, task: Task, pool: Pool | NetworkPool, knowledge: Controls, indices: Sequence[int]) -> "_Heading":
         """For episodes of the pool's scenarios at `indices`, which share a corridor."""
         if self is Reference.CLAIRVOYANT or len(pool.rows) == 1:
             return _Heading(knowledge, pool, indices, None)
-        if task.network:
+        if isinstance(pool, NetworkPool):
             return _Heading(knowledge, pool, indices, _best_on_network(pool, task.steps))
         setting = _best_on_corridor(pool, public_values(pool.scenarios[indices[0]], task.objective), task.steps)
         return _Heading(knowledge, pool, indices, setting)
@@ -36,14 +40,16 @@ class Reference(enum.StrEnum):
 class _Heading:
     """Heads for `setting`, or without one for the optimum of the coming step."""
 
-    def __init__(self, knowledge: Any, pool: Any, indices: Sequence[int], setting: Any) -> None:
+    def __init__(
+        self, knowledge: Controls, pool: Pool | NetworkPool, indices: Sequence[int], setting: Setting | None
+    ) -> None:
         self._knowledge, self._pool, self._rows, self._setting = knowledge, pool, np.array(indices), setting
 
-    def predict(self, observation: np.ndarray, state: Any, **_: Any) -> tuple[np.ndarray, int]:
+    def predict(self, observation: np.ndarray, state: int | None, **_: object) -> tuple[np.ndarray, int]:
         steps, pool, setting = state or 0, self._pool, self._setting
         if setting is None:
-            self._rows = rows = pool.for_next_step(self._rows, steps)
-            if hasattr(pool, "optima"):
+            self._rows = rows = pool.for_next_step(self._rows, np.array(steps))
+            if isinstance(pool, Pool):
                 setting = pool.optima.fare[rows], pool.optima.frequency[rows]
             else:
                 optima = [pool.optimum(row) for row in rows]
@@ -52,21 +58,21 @@ class _Heading:
 
 
 @functools.lru_cache(maxsize=8)
-def _best_on_network(pool: Any, steps: int) -> tuple[Any, Any]:
+def _best_on_network(pool: NetworkPool, steps: int) -> tuple[np.ndarray, np.ndarray]:
     fares, frequencies = oracle.best_for_all(pool, _weights(pool, range(len(pool.scenarios)), steps))
     return fares, frequencies
 
 
 @functools.lru_cache(maxsize=16)
-def _members(pool: Any) -> dict[Any, list[int]]:
+def _members(pool: Pool) -> dict[Hashable, list[int]]:
     """The scenarios of each corridor."""
-    members: dict[Any, list[int]] = {}
+    members: dict[Hashable, list[int]] = {}
     for index, scenario in enumerate(pool.scenarios):
         members.setdefault(public_values(scenario, pool.objective), []).append(index)
     return members
 
 
-def _weights(pool: Any, members: Sequence[int], steps: int) -> np.ndarray:
+def _weights(pool: Phases, members: Sequence[int], steps: int) -> np.ndarray:
     """Each row's share of all the steps of these scenarios. One that changes has two rows."""
     changes = np.array([change.step if (change := pool.scenarios[row].change) else steps + 1 for row in members])
     before, share = np.array(members), np.minimum(changes - 1, steps) / steps
@@ -75,7 +81,7 @@ def _weights(pool: Any, members: Sequence[int], steps: int) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=2048)
-def _best_on_corridor(pool: Any, corridor: Any, steps: int) -> tuple[float, float]:
+def _best_on_corridor(pool: Pool, corridor: Hashable, steps: int) -> tuple[float, float]:
     """The setting with the least regret. Profit can have several peaks, so the search refines points that lie apart."""
     rows = np.flatnonzero(weights := _weights(pool, _members(pool)[corridor], steps))
     optima = np.c_[pool.optima.fare[rows], pool.optima.frequency[rows]]
@@ -96,7 +102,7 @@ def _best_on_corridor(pool: Any, corridor: Any, steps: int) -> tuple[float, floa
     grid = np.stack(np.meshgrid(*(axis for axis, is_free in zip(_GRID, free, strict=True) if is_free)), -1)
     points = np.r_[grid.reshape(-1, free.sum()), (optima[:_OWN_OPTIMA] - low)[:, free] / (high - low)[free]].clip(0, 1)
     scanned = np.concatenate([regrets(part) for part in np.array_split(points, 1 + len(rows) // 256)])
-    points, found = points[np.argsort(scanned, kind="stable")], list[Any]()
+    points, found = points[np.argsort(scanned, kind="stable")], list[OptimizeResult]()
     while len(points) and len(found) < _REFINED:
         start, box = points[0], [(0, 1)] * free.sum()
         found.append(

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.model.crowding import TableCrowding
 from bimodal_env.model.custom import CustomCrowding, CustomTaste
@@ -22,21 +24,21 @@ _MOST_EPISODES = 32
 class _Moved(NamedTuple):
     """A user's distribution, stretched about `centre` and then shifted."""
 
-    base: Any
+    base: CustomTaste
     centre: float
     shift: float
     spread: float
 
-    def _back(self, advantage: Any) -> Any:
+    def _back(self, advantage: np.ndarray) -> np.ndarray:
         return self.centre + (advantage - self.shift - self.centre) / self.spread
 
-    def cdf(self, advantage: Any) -> Any:
+    def cdf(self, advantage: np.ndarray) -> np.ndarray:
         return self.base.cdf(self._back(advantage))
 
-    def pdf(self, advantage: Any) -> Any:
+    def pdf(self, advantage: np.ndarray) -> np.ndarray:
         return self.base.pdf(self._back(advantage)) / self.spread
 
-    def ppf(self, share: Any) -> Any:
+    def ppf(self, share: np.ndarray) -> np.ndarray:
         return self.centre + self.shift + (self.base.ppf(share) - self.centre) * self.spread
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bimodal_env.model.objectives import OBJECTIVES, as_gain
 
@@ -12,11 +13,11 @@ FINAL_STEPS = 6
 SETTLED = 0.01  # of the optimum's size
 
 
-def optimum_of(info: dict[str, Any], objective: str) -> Any:
+def optimum_of(info: dict[str, Any], objective: str) -> np.ndarray:
     return info["objective"] + as_gain(OBJECTIVES.index(objective), info["regret"])
 
 
-def settled_since(before: Any, posted_on: Any, regret: Any, optimum: Any) -> Any:
+def settled_since(before: ArrayLike, posted_on: ArrayLike, regret: np.ndarray, optimum: np.ndarray) -> np.ndarray:
     """Days to settle, a step further on: when the first setting was posted from which on regret has stayed small.
 
     It is infinite while regret is large, and before the first step.

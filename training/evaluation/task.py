@@ -11,14 +11,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from bimodal_env.corridor.knowledge import Knowledge
-from bimodal_env.corridor.pool import load_pool
+from bimodal_env.corridor.pool import Pool, load_pool
 from bimodal_env.envs.ids import CORRIDOR_IDS, NETWORK_IDS
+from bimodal_env.episodes.controls import Controls
 from bimodal_env.episodes.rules import PERIODS, Rules, StepLength
 from bimodal_env.errors import BimodalError, choose
 from bimodal_env.model.counting import Noise, counts_of
 from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.network.network import Network, NetworkSource, load_network
-from bimodal_env.network.pool import load_network_pool
+from bimodal_env.network.pool import NetworkPool, load_network_pool
 from bimodal_env.scenarios.scenario import Scenario
 from bimodal_env.scenarios.sets import SETS, ScenarioSource, load_scenarios
 from training.evaluation.digests import digest_of, scenarios_digest
@@ -86,13 +87,13 @@ class Task:
         return self.periods or PERIODS
 
     @property
-    def knowledge(self) -> Any:
+    def knowledge(self) -> Controls:
         """Of the one corridor. Its environment is not built, since that would solve for its optima."""
-        return (
-            self.make().knowledge if self.network else Knowledge.of(self.objective, self.scenario, self.days_per_step)
-        )
+        if self.network:
+            return self.make().knowledge
+        return Knowledge.of(self.objective, self.scenario, self.days_per_step)
 
-    def corridors(self, episodes: Iterable[int]) -> list[tuple[Any, list[int]]]:
+    def corridors(self, episodes: Iterable[int]) -> list[tuple[Controls, list[int]]]:
         """What the operator knows of each corridor that the episodes meet, and their places among `episodes`."""
         if self.network:
             return [(self.knowledge, [place for place, _ in enumerate(episodes)])]
@@ -102,7 +103,7 @@ class Task:
             places.setdefault(known, []).append(place)
         return list(places.items())
 
-    def pool(self) -> Any:
+    def pool(self) -> Pool | NetworkPool:
         """The scenarios with their optima, which no policy may see."""
         if self.network:
             return load_network_pool(self.network, self.scenario, self.objective)

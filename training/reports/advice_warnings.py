@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.episodes.controls import LEVERS
 from bimodal_env.model.costs import bus_load
 from bimodal_env.parameters import Parameters
 from bimodal_env.records.dates import YEAR
@@ -14,7 +15,6 @@ from bimodal_env.scenarios.scenario import Scenario
 from policies.model_based.v2.review import Review
 from training.reports.advice_reliability import recent_ridership
 
-LEVERS = ("fare", "frequency")
 _LEAST_FARE_CHANGE, _LEAST_FREQUENCY_CHANGE = 0.1, 0.02  # in money units, and as a share
 _FULLEST_BUS = 300  # riders a run
 _NARROW = 2.5  # how many times less than a trip's cost suggests the money unit must be, to be doubted

@@ -16,9 +16,8 @@ from policies.model_based.v2.gauss_newton import TOLERANCE, InitialConditions, L
 from policies.model_based.v2.kalman import STATES, ErrorState
 from policies.model_based.v2.splines import SIZE, VALUE, WIDTH
 
-_START_JITTER = (
-    0.003  # of the log ridership, which would otherwise follow from the rest, and its covariance be singular
-)
+# Of the log ridership, which would otherwise follow from the rest, and its covariance be singular.
+_START_JITTER = 0.003
 
 
 class Fit(NamedTuple):
