@@ -17,14 +17,15 @@ from gymnasium.wrappers import OrderEnforcing, TimeLimit
 from bimodal_env.envs.spec import OwnLimit
 
 _MAKE = (inspect.unwrap(gymnasium.envs.registration.make).__code__,)
-_TIME_LIMIT = (TimeLimit.reset.__code__, vars(TimeLimit)["spec"].fget.__code__)
+# RL Zoo puts a subclass in TimeLimit's place, so `spec` may be inherited.
+_TIME_LIMIT = (TimeLimit.reset.__code__, inspect.getattr_static(TimeLimit, "spec").fget.__code__)
 
 
 @dataclass
 class MadeLimit:
     steps: int | None = None  # None where `make` adds no wrapper
     is_users: bool = False  # or else it is the id's, or a stored spec's
-    wrapper: TimeLimit[Any, Any] | None = None
+    wrapper: "TimeLimit[Any, Any] | None" = None  # quoted, since that subclass is not generic
 
     @classmethod
     def coming(cls) -> Self:

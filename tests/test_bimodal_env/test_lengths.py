@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import subprocess
+import sys
 
 import gymnasium
 import numpy as np
@@ -69,6 +71,24 @@ def test_an_episodes_length(build, arguments, length, is_read_first):
 def test_a_limit_that_the_user_gives_holds(limited, periods, limit):
     env = limited(lambda **more: gymnasium.make(FIELD, scenario="paper", periods=periods, **more), limit)
     assert (length_of(env), env.spec.max_episode_steps, length_of(recovered(env))) == (limit,) * 3
+
+
+def test_lengths_hold_where_a_subclass_has_replaced_the_time_limit():
+    """As importing RL Zoo does, before it imports an environment's package."""
+    program = f"""
+import gymnasium
+
+class Patched(gymnasium.wrappers.TimeLimit):
+    pass
+
+gymnasium.wrappers.TimeLimit = gymnasium.wrappers.common.TimeLimit = Patched
+for periods in 36, 50:
+    env = gymnasium.make("bimodal_env:{FIELD}", scenario="paper", periods=periods)
+    env.reset(seed=0)
+    print(type(env).__name__, [env.step([0, 0])[3] for _ in range(periods)].index(True) + 1)
+"""
+    printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert printed.split() == ["Patched", "36", "Patched", "50"]
 
 
 def test_a_bare_environment_takes_a_longer_limit():
