@@ -117,6 +117,7 @@ def train():
             run = OUT / objective / algo / f"seed-{seed}"
             if not (run / "curve.json").exists():
                 model, points = learn(algo, objective, seed, settings_of(algo, objective))
+                run.mkdir(parents=True, exist_ok=True)
                 model.save(run / "model.zip")
                 model.get_vec_normalize_env().save(run / "vecnormalize.pkl")
                 (run / "curve.json").write_text(json.dumps(points))

@@ -1,7 +1,7 @@
-# RecurrentPPO, which needs no stacked frames.
+# RecurrentPPO, for about the CPU time of ppo.yml. It needs no stacked frames.
 Bimodal/FieldSystemTime-v0: &field
   policy: MlpLstmPolicy
-  n_timesteps: 1500000
+  n_timesteps: 850000
   n_envs: 128
   normalize: true
   n_steps: 36

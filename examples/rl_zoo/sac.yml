@@ -1,7 +1,7 @@
-# SAC. Its replay buffer needs the frames stacked before they are normalised.
+# SAC, for about the CPU time of ppo.yml. Its replay buffer needs the frames stacked before they are normalised.
 Bimodal/FieldSystemTime-v0: &field
   policy: MlpPolicy
-  n_timesteps: 2000000
+  n_timesteps: 1100000
   n_envs: 64
   vec_env_wrapper:
     - stable_baselines3.common.vec_env.VecFrameStack: { n_stack: 6 }
