@@ -96,9 +96,8 @@ def test_the_gradient_is_the_losss(seed, objective):
             for step in played({name: weights[name] + length * direction[name] for name in weights})
         )
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rollout, "STEEPEST", np.inf)
-        gradients = rollout.gradient(weights, played(weights), rollout.Loss(hint=0.5, guessing=0.3, stillness=0.2))
+    parts = rollout.Loss(hint=0.5, guessing=0.3, stillness=0.2)
+    gradients = rollout.gradient(weights, played(weights), parts, clip=np.inf)
     for name in weights:
         direction = {key: rng.normal(size=values.shape) * (key == name) for key, values in weights.items()}
         slope = np.vdot(gradients[name], direction[name])

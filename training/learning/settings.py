@@ -43,7 +43,6 @@ class GruSettings(_Run):
     hidden_size: Annotated[Count, Field(le=1024)]
     width: Annotated[Count, Field(le=1024)]
     hint: NonNegative
-    final_hint: NonNegative
     guessing: NonNegative
     stillness: NonNegative
     action_noise: NonNegative

@@ -25,7 +25,6 @@ MISS_KNEE, ERROR_KNEE, MOVE_KNEE = 0.1, 2.0, 0.02  # each distance is quadratic 
 MOVE_WEIGHTS = np.array([1.0, 4.0])  # of fare and frequency
 _RIDERS_GUESSED = 8.0  # the last guess is of this times the true share that rides, less 3
 RESTING_AGE = 15  # steps
-STEEPEST = 50.0  # each episode's slope in a step's ridership and setting is cut to this length
 
 
 class Loss(NamedTuple):
@@ -91,7 +90,8 @@ def play(
     return steps, later._replace(ridership=ridership, readings=readings, levels=before, hidden=hidden)
 
 
-def gradient(weights: Arrays, steps: list[Step], loss: Loss) -> Arrays:
+def gradient(weights: Arrays, steps: list[Step], loss: Loss, clip: float) -> Arrays:
+    """Each episode's slope in a step's ridership and setting is cut to the length `clip`."""
     gradients = {name: np.zeros_like(values) for name, values in weights.items()}
     d_hidden = np.zeros_like(steps[0].network.hidden)
     size = len(d_hidden)
@@ -104,7 +104,7 @@ def gradient(weights: Arrays, steps: list[Step], loss: Loss) -> Arrays:
         d_inputs = np.einsum("no,noi->ni", d_results, step.slopes)
         d_move = loss.stillness * MOVE_WEIGHTS * np.clip(step.unrest * MOVE_WEIGHTS / MOVE_KNEE, -1, 1)
         d_inputs[:, 1:] += d_move + d_setting + d_readings[:, gru.FARE :]
-        d_inputs /= np.maximum(np.linalg.norm(d_inputs, axis=1, keepdims=True) / STEEPEST, 1)
+        d_inputs /= np.maximum(np.linalg.norm(d_inputs, axis=1, keepdims=True) / clip, 1)
         d_setting = d_inputs[:, 1:] * step.by_old_setting - d_move
 
         d_named = d_inputs[:, 1:] * step.by_outputs + loss.hint * np.clip(step.miss / MISS_KNEE, -1, 1)

@@ -24,7 +24,10 @@ from training.learning.settings import GruSettings
 _SERIES = 1024  # of counting factors, at most, drawn anew for each stretch
 _JITTER = np.array([1.0, 0.5])  # of the fare and the log frequency, as shares of `action_noise`
 _GOING_ON = 0.15  # of a batch's episodes run on into the next, so that the agent can rely on no clock
-_WARM_UP, _COOL_DOWN = 30, 0.7  # the learning rate rises over so many batches, and falls over this share of the run
+_WARM_UP, _COOL_DOWN = 30, 0.85  # the learning rate rises over so many batches, and falls over this share of the run
+# The aids speed up early learning, and would bias its end. These are the shares of the run at which each is gone.
+_HINT_ENDS, _GUESSING_ENDS, _JITTER_ENDS = 0.7, 0.7, 0.85
+_CLIPS = {0.5: 50.0, 0.8: 1000.0}  # the slopes' clip is loosened likewise, between these shares of the run
 
 
 class GruTrainer:
@@ -54,23 +57,24 @@ class GruTrainer:
             if ended is not None:
                 episodes = go_on(ended, episodes, rng.random(settings.num_envs) < _GOING_ON)
             done = self.steps / self.ends[-1]
-            jitter = rng.normal(
-                0, settings.action_noise * (1 - done) * _JITTER, (self._task.steps, settings.num_envs, 2)
-            )
+            spread = _faded(settings.action_noise, done, _JITTER_ENDS) * _JITTER
+            jitter = rng.normal(0, spread, (self._task.steps, settings.num_envs, 2))
             steps, ended = rollout.play(self.weights, simulator, episodes, factors, jitter)
-            gradients = rollout.gradient(self.weights, steps, self._loss(done))
+            gradients = rollout.gradient(self.weights, steps, self._loss(done), _clip(done))
             if not all(np.isfinite(each).all() for each in gradients.values()):
                 raise BimodalError("Training has diverged. Start again with a lower learning_rate.")
-            share = min((self.steps / self._batch + 1) / _WARM_UP, 1, (1 - done) / _COOL_DOWN + 0.01)
+            share = min((self.steps / self._batch + 1) / _WARM_UP, 1, ((1 - done) / _COOL_DOWN) ** 1.5 + 0.01)
             self._optimiser.update(gradients, share * settings.learning_rate)
             self.steps += self._batch
             report()
 
     def _loss(self, done: float) -> rollout.Loss:
         settings = self._settings
-        hint = float(np.interp(done, [0, 0.5], [settings.hint, settings.final_hint]))
-        guessing = float(np.interp(done, [0, 0.8], [settings.guessing, 0]))  # it also rewards probing for its own sake
-        return rollout.Loss(hint, guessing, settings.stillness)
+        return rollout.Loss(
+            hint=_faded(settings.hint, done, _HINT_ENDS),
+            guessing=_faded(settings.guessing, done, _GUESSING_ENDS),
+            stillness=settings.stillness,
+        )
 
     def _factors(self, rng: np.random.Generator) -> np.ndarray:
         days = self._simulator.span + round(3 * YEAR) + 1
@@ -99,3 +103,11 @@ class GruTrainer:
         self.steps = state["steps"]
         for name, values in (self.weights | self._optimiser.state).items():
             values[...] = state["parameters"][name].numpy()
+
+
+def _faded(weight: float, done: float, end: float) -> float:
+    return weight * max(1 - done / end, 0.0)
+
+
+def _clip(done: float) -> float:
+    return float(np.exp(np.interp(done, list(_CLIPS), np.log(list(_CLIPS.values())))))
