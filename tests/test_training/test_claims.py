@@ -23,6 +23,7 @@ def column(condition, excesses, margin=0.05, episodes=9):
     rows = []
     for policy, excess in excesses.items():
         row = {"objective": "time", "policy": policy, "condition": condition, "episodes": episodes, "failed": False}
+        row |= {"noise": 0.0 if condition == "exact" else "seasonal"}
         row |= {"excess": excess, "excess_low": excess - 0.3, "excess_high": excess + 0.3}
         row |= {f"{name}{end}": excess for name in ("final_regret", "mean_regret", "booked") for end in ("", "_iqm")}
         row |= {"median_trials_to_settle": 10, "most_trials": 36, "settled": 1.0}
@@ -47,6 +48,16 @@ def test_the_sentences_follow_from_the_paired_differences():
         "testo waits for the counts to settle, and noisy counts never do, so it never moves.",
     ]
     assert card.table().cells[3] == ["testo", "10", "= hold", "= hold", "= hold"]
+
+
+def test_a_procedure_that_moved_only_in_an_empty_bus_gets_the_reason_too():
+    rows = column("exact", {"hold": 5, "testo": 4.9}) + column("wild", {"hold": 5, "testo": 4})
+    rows += column("field", {"hold": 5, "testo": 4.9, "mine": 4.95}) + column("outside", {"hold": 5, "testo": 5.1})
+    (card,) = cards_of(rows)
+    assert [each for each in card.sentences() if "nearly" in each] == [
+        "testo scores nearly as hold on field and outside. "
+        "It waits for the counts to settle, which noisy counts do only in an empty bus."
+    ]
 
 
 @given(st.lists(st.floats(0, 2), min_size=2, max_size=5, unique=True), st.floats(0.001, 1), st.integers(1, 20))

@@ -1,5 +1,6 @@
 """What a report may say of the rows of one task. A lead needs a paired interval that leaves out 0."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from policies.registry import LITERAL
@@ -7,6 +8,8 @@ from training.evaluation.references import Reference
 from training.evaluation.rows import SCORES, Row
 
 LEAST_EPISODES = 8  # on fewer, a bootstrap interval is far too narrow to call anything
+WHY_STALLED = "It waits for the counts to settle, which noisy counts do only in an empty bus."
+_NEARLY = 0.03
 _COMPARED = (*SCORES, *(f"{name}_iqm" for name in SCORES), "settled")
 
 
@@ -23,6 +26,17 @@ def twins(rows: Sequence[Row]) -> dict[str, str]:
             if original != row["policy"]:
                 found[row["policy"]] = original
     return found
+
+
+def stalled(rows: Sequence[Row]) -> list[str]:
+    """The paper's procedures that under noise score nearly as `hold`, though not to the last digit."""
+    excess = {row["policy"]: row["excess"] for row in rows if row["noise"] and row["excess"] is not None}
+    repeated, held = twins(rows), excess.get("hold", math.nan)
+    return [
+        name
+        for name, own in excess.items()
+        if name in LITERAL and name not in repeated and math.isclose(own, held, rel_tol=_NEARLY)
+    ]
 
 
 def why_twins(twin: str, original: str, *, noisy: bool) -> str:

@@ -113,13 +113,15 @@ class Card(NamedTuple):
         ]
 
     def _repeats(self) -> Iterator[str]:
-        places = dict[tuple[str, str, str], list[str]]()
+        places = dict[tuple[str, str], list[str]]()
         for name in self.conditions:
             for twin, original in claims.twins(self.column(name)).items():
                 reason = claims.why_twins(twin, original, noisy=name != EXACT)
-                places.setdefault((twin, original, reason), []).append(name)
-        for (twin, original, reason), names in places.items():
-            yield f"{twin} scores as {original} on {listed(names)}. {reason}"
+                places.setdefault((f"{twin} scores as {original}", reason), []).append(name)
+            for policy in claims.stalled(self.column(name)):
+                places.setdefault((f"{policy} scores nearly as hold", claims.WHY_STALLED), []).append(name)
+        for (finding, reason), names in places.items():
+            yield f"{finding} on {listed(names)}. {reason}"
 
     def _failures(self) -> Iterator[str]:
         failures = dict[str, list[str]]()

@@ -78,6 +78,7 @@ def _notes(members: Sequence[Row], finished: Sequence[Row]) -> Iterator[str]:
     twins = claims.twins(finished)
     for twin, original in twins.items():
         yield f"{twin} scores as {original}. {claims.why_twins(twin, original, noisy=bool(members[0]['noise']))}"
+    yield from (f"{name} scores nearly as hold. {claims.WHY_STALLED}" for name in claims.stalled(finished))
     for row in finished:
         if len(seeds := row["training_seeds"]) > 1:
             name, text = ("excess", ratio) if row["excess"] is not None else ("final_regret", money)
