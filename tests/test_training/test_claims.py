@@ -60,6 +60,13 @@ def test_a_procedure_that_moved_only_in_an_empty_bus_gets_the_reason_too():
     ]
 
 
+def test_a_table_gives_that_reason_once():
+    held, procedure = compare("time", "test", ["hold", "testo"], episodes=4)
+    procedure |= {"excess": 0.99 * held["excess"], "mean_regret": 0.99 * held["mean_regret"]}
+    (table,) = tables_of([held, procedure])
+    assert [note for note in table.notes if "settle" in note] == [f"testo scores nearly as hold. {claims.WHY_STALLED}"]
+
+
 @given(st.lists(st.floats(0, 2), min_size=2, max_size=5, unique=True), st.floats(0.001, 1), st.integers(1, 20))
 def test_a_policy_leads_only_where_it_is_clear_of_every_other(excesses, margin, episodes):
     rows = column("field", {f"p{index}": excess for index, excess in enumerate(excesses)}, margin, episodes)

@@ -78,7 +78,8 @@ def _notes(members: Sequence[Row], finished: Sequence[Row]) -> Iterator[str]:
     twins = claims.twins(finished)
     for twin, original in twins.items():
         yield f"{twin} scores as {original}. {claims.why_twins(twin, original, noisy=bool(members[0]['noise']))}"
-    yield from (f"{name} scores nearly as hold. {claims.WHY_STALLED}" for name in claims.stalled(finished))
+    stalled = claims.stalled(finished)
+    yield from (f"{name} scores nearly as hold. {claims.WHY_STALLED}" for name in stalled)
     for row in finished:
         if len(seeds := row["training_seeds"]) > 1:
             name, text = ("excess", ratio) if row["excess"] is not None else ("final_regret", money)
@@ -86,7 +87,7 @@ def _notes(members: Sequence[Row], finished: Sequence[Row]) -> Iterator[str]:
                 f"{seed}: {text(value)}" for seed, value in zip(seeds, row[f"{name}_by_seed"], strict=True)
             )
             yield f"{row['policy']}, {name.replace('_', ' ')} by training seed: {scores}"
-        if row["noise"] and row["policy"] in LITERAL and row["policy"] not in {*twins, *twins.values()}:
+        if row["noise"] and row["policy"] in LITERAL and row["policy"] not in {*twins, *twins.values(), *stalled}:
             yield f"{row['policy']} waits for the counts to settle, and noisy counts never do."
     if finished and all(row["excess"] is None for row in finished):
         yield "There is no excess where blind does as well as clairvoyant, as on a single scenario."
