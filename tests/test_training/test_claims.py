@@ -107,6 +107,17 @@ def test_differences_and_surprises_follow_from_the_stored_episodes(scored):
     assert "a full bus" in (out / "summary.md").read_text(encoding="utf-8")
 
 
+def test_a_curve_that_hardly_moves_has_a_scale(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, *_, **__: drawn.extend(figure.axes))
+    suite("time", ["hold"], conditions="familiar,field", episodes=4, out=tmp_path)
+    curves = [axes for axes in drawn if axes.get_yscale() == "log"]
+    assert len(curves) == 2
+    for axes in curves:
+        low, high = axes.get_ylim()
+        assert sum(low <= tick <= high for tick in axes.get_yticks()) >= 2
+
+
 def test_a_cell_is_marked_where_the_policy_was_tuned(scored):
     rows, _ = scored
     marked = {(row["policy"], row["condition"]) for row in rows if row["in_distribution"]}

@@ -71,6 +71,17 @@ def _draw_regret(axes: Any, contest: Contest, palette: Palette) -> None:
         axes.plot(days, means[:, 0], **style)
         axes.fill_between(days, means[:, 1], means[:, 2], color=style["color"], alpha=0.15, linewidth=0)
     axes.set(xlabel=step, ylabel=f"mean regret, {unit}", yscale="log")
+    _mark_log_scale(axes)
+
+
+def _mark_log_scale(axes: Any) -> None:
+    """Powers of ten alone may leave a short axis with one number, or none."""
+    from matplotlib.ticker import LogLocator
+
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axes.yaxis.set_major_formatter("{x:,.7g}")
+    axes.minorticks_off()
 
 
 def regret_figure(contest: Contest, palette: Palette) -> Any:
@@ -91,7 +102,6 @@ def conditions_figure(contests: Sequence[Contest], palette: Palette) -> Any:
     for axes, contest in zip(panels, contests, strict=False):
         _draw_regret(axes, contest, palette)
         axes.set_title(contest.task.condition)
-        axes.minorticks_off()
     for axes in panels[len(contests) :]:
         axes.remove()
     return _finish(figure, panels[: len(contests)], f"{contests[0].task.objective}: regret over the episode")
