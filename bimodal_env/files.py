@@ -69,7 +69,7 @@ def _lower_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
 def check_format(found: object, newest: int, path: Path) -> None:
     """Refuse a file whose format version this release does not know."""
     if type(found) is not int or found < 1:
-        raise BimodalError(f"{path}: format must be a whole number from 1 to {newest}, not {found!r}.")
+        raise BimodalError(f"{path}: format must be a whole number such as {newest}, without quotes, not {found!r}.")
     if found > newest:
         raise BimodalError(f"{path} has format {found}, and this release reads up to {newest}. Upgrade bimodal-env.")
 
