@@ -22,13 +22,20 @@ gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):
-    """Networks go first, so that one worker compiles their kernels while another compiles the corridor's.
+    """The first worker begins with tests that need no kernel, so that it finds the corridor's compiled by another.
 
     The longest tests follow, so that no worker is left alone with one at the end.
     """
-    first = ["test_bimodal_env/test_networks.py", "test_training/test_train.py", "test_training/test_sweep.py"]
+    first = [f"test_bimodal_env/test_{name}.py" for name in ("start", "records", "networks")]
+    first += ["test_training/test_train.py", "test_training/test_sweep.py"]
     ranks = {ROOT / "tests" / file: rank for rank, file in enumerate(first)}
     items.sort(key=lambda item: ranks.get(item.path, len(first)))
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are built, but saved as empty files. It is for tests that write the same report many times."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 
 @pytest.fixture

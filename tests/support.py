@@ -95,7 +95,7 @@ class Plain:
 
     def equilibrium(self, p, y):
         low, high = np.zeros(np.broadcast(p, y).shape), self.s.demand
-        for _ in range(70):
+        for _ in range(53):  # a bit of the mantissa each
             middle = (low + high) / 2
             more = self.choosing(middle, p, y) > middle
             low, high = np.where(more, middle, low), np.where(more, high, middle)

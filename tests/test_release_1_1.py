@@ -81,7 +81,7 @@ def test_the_default_stress_finds_the_stored_corridor():
     assert row["mean_regret"] == pytest.approx(stored["mean_regret"], rel=0.01)
 
 
-def test_a_stored_suite_opens_and_goes_on(tmp_path):
+def test_a_stored_suite_opens_and_goes_on(tmp_path, unrendered):
     folder, stored = shutil.copytree(STORED / "suite", tmp_path / "suite"), load_results(STORED / "suite")
     assert all(read_cell(cell) for cell in (folder / "cells").iterdir())
     assert holds(

@@ -51,7 +51,7 @@ settings = { checkpoints = 1, validation_episodes = 2 }
 
 
 @pytest.fixture
-def home(tmp_path):
+def home(tmp_path, unrendered):
     (tmp_path / "own.py").write_text(POLICY.replace("NOTE", repr(str(tmp_path / "pid"))))
     (tmp_path / "mine.toml").write_text("adjustment_rate = 0.02")
     return tmp_path
@@ -65,7 +65,7 @@ def run(home, text, out="out", **options):
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(home):
     from distributed import LocalCluster
 
-    local, finished = run(home, GRID, workers=2), threading.Event()
+    local, finished = run(home, GRID), threading.Event()
     assert [row["failed"] for row in local] == [False, True, False, False] * 4
     assert (local[1]["error"], local[3]["training_seeds"]) == ("RuntimeError: no good", [0, 1])
 

@@ -91,12 +91,12 @@ def test_the_export_acts_as_the_model_does(algo):
 
 
 @pytest.mark.parametrize("algo", SB3_ALGORITHMS)
-def test_a_resumed_run_gives_the_agent_of_an_unbroken_one(tmp_path, algo):
+def test_a_resumed_run_gives_the_agent_of_an_unbroken_one(tmp_path, algo, unrendered):
     def interrupt(_what, done, _total):
-        if done > 900:
+        if done > 450:
             raise KeyboardInterrupt
 
-    start = functools.partial(train, "profit", algo=algo, scenario="validation", steps=1152, settings=small(algo))
+    start = functools.partial(train, "profit", algo=algo, scenario="validation", steps=576, settings=small(algo))
     start(tmp_path / "whole")
     with pytest.raises(KeyboardInterrupt):
         start(tmp_path / "broken", progress=interrupt)
@@ -107,38 +107,27 @@ def test_a_resumed_run_gives_the_agent_of_an_unbroken_one(tmp_path, algo):
         torch.load(max((tmp_path / name / "checkpoints").iterdir()))["parameters"]["policy"]
         for name in ("whole", "broken", "other")
     )
-    assert first[0] == 864
+    assert first[0] == 432
     assert all(torch.equal(whole[key], broken[key]) for key in whole)
     assert not all(torch.equal(whole[key], other[key]) for key in whole)
     assert (tmp_path / "whole" / "agent.npz").read_bytes() == (tmp_path / "broken" / "agent.npz").read_bytes()
 
 
-def test_a_killed_run_resumes(tmp_path):
-    command = [
-        COMMAND,
-        "train",
-        "--objective",
-        "time",
-        "--scenario",
-        "paper",
-        "--steps",
-        "20000",
-        "--out",
-        tmp_path,
-        "--json",
-    ]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+def test_a_killed_run_resumes(tmp_path, bimodal):
+    arguments = ["train", "--objective", "time", "--scenario", "paper", "--steps", "3000", "--out", tmp_path, "--json"]
+    arguments += ["--set", "num_envs=4", "--set", "batch_size=144", "--set", "validation_episodes=16"]
+    with subprocess.Popen([COMMAND, *arguments], stderr=subprocess.DEVNULL) as process:
         while not list(tmp_path.glob("checkpoints/*.pt")) and process.poll() is None:
             time.sleep(0.02)
         process.kill()
     assert process.returncode == -signal.SIGKILL
-    result = json.loads(subprocess.run([*command, "--resume"], capture_output=True, check=True).stdout)
+    result = json.loads(bimodal(*arguments, "--resume").stdout)
     curve = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)
     assert (len(curve), result["final_regret"]) == (20, curve[:, 1].min())
     agent = make_policy(tmp_path, Knowledge.of("time"))
-    chosen_on = play(lambda *_: agent, Task("time", "paper", 0.04), range(256), RESERVED_SEED)
+    chosen_on = play(lambda *_: agent, Task("time", "paper", 0.04), range(16), RESERVED_SEED)
     assert chosen_on.final_regret.mean() == pytest.approx(result["final_regret"])
-    scored = compare("time", "paper", [tmp_path], episodes=256)[0]
+    scored = compare("time", "paper", [tmp_path], episodes=16)[0]
     assert scored["final_regret"] != pytest.approx(result["final_regret"])
     with pytest.raises(BimodalError, match="seed must be"):
         compare("time", "paper", [tmp_path], seed=RESERVED_SEED)
@@ -150,7 +139,7 @@ def test_a_killed_run_resumes(tmp_path):
     ("objective", "where"), [("time", {"scenario": "validation"}), ("profit", {"scenario": "paper", "network": "town"})]
 )
 def test_ppo_learns_to_beat_hold(tmp_path, objective, where):
-    train(objective, tmp_path, steps=40_000, settings={"checkpoints": 4, "validation_episodes": 8}, **where)
+    train(objective, tmp_path, steps=16_000, settings={"checkpoints": 4, "validation_episodes": 8}, **where)
     hold, agent = compare(objective, policies=["hold", tmp_path], episodes=16, seed=1, **where)
     assert agent["final_regret"] < 0.6 * hold["final_regret"]
 

@@ -156,7 +156,7 @@ def test_a_resumed_run_gives_the_agent_of_an_unbroken_one(tmp_path):
     assert {"run.json", "curve.csv", "curve.png"} < {path.name for path in (tmp_path / "broken").iterdir()}
 
 
-def test_a_sweep_trains_it(tmp_path):
+def test_a_sweep_trains_it(tmp_path, unrendered):
     table = ", ".join(f"{key} = {value}" for key, value in SMALL.items())
     training = f'algorithms = "gru"\nscenario = "validation"\nsteps = 600\nsettings = {{ {table} }}'
     (tmp_path / "s.toml").write_text(
