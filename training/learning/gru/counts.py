@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from bimodal_env.corridor.block import BLOCK
 from bimodal_env.model.counting import Counts, count_day, counts_of, new_counters, open_calendars, resume_counter
@@ -48,6 +47,8 @@ def _other_cities(series: int, days: int, rng: np.random.Generator) -> np.ndarra
 
 def _autoregression(rng: np.random.Generator, kept: np.ndarray, days: int) -> np.ndarray:
     """A stationary AR(1) series of variance 1 for each autocorrelation."""
+    from scipy.signal import lfilter  # which takes a second, and the other algorithms import this file too
+
     shocks = rng.standard_normal((len(kept), days))
     shocks[:, 1:] *= np.sqrt(1 - kept[:, None] ** 2)
     return np.array([lfilter([1], [1, -each], row) for each, row in zip(kept, shocks, strict=True)]).reshape(-1, days)
