@@ -57,7 +57,7 @@ def test_the_plain_example_is_the_recipe_in_rl_zoos_format(monkeypatch):
         "sweep examples/sweep.toml",
     ],
 )
-def test_the_example_files_work_from_the_command_line(bimodal, command):
+def test_the_example_files_work_from_the_command_line(bimodal, command, unrendered):
     shutil.copytree(ROOT / "examples", "examples")
     result = bimodal(*command.split(), "--workers", 1)
     assert (result.returncode, "feedback" in result.stdout, "failed" in result.stdout) == (0, True, False)

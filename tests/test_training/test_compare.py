@@ -44,7 +44,7 @@ def test_the_same_seed_gives_the_same_numbers():
     assert alone(compare("profit", "drift", ["random"], episodes=5, seed=4))["random"] != rows["random"]
 
 
-def test_a_stored_episode_replays_through_gymnasium(tmp_path):
+def test_a_stored_episode_replays_through_gymnasium(unrendered, tmp_path):
     compare("time", "test", ["feedback"], episodes=4, seed=2, out=tmp_path)
     episode = load_results(tmp_path)["episodes"][3]
     env, state, regrets = gymnasium.make(IDS["time"], scenario="test", noise=0.04), None, []

@@ -63,6 +63,7 @@ def run(home, text, out="out", **options):
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(home):
+    import dask
     from distributed import LocalCluster
 
     local, finished = run(home, GRID), threading.Event()
@@ -78,7 +79,8 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(home):
 
     (home / "pid").touch()
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(processes=True, **options) as cluster:
+    unwatched = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
+    with dask.config.set(unwatched), LocalCluster(processes=True, **options) as cluster:
         before, killer = (
             {worker.pid for worker in cluster.workers.values()},
             threading.Thread(target=kill_the_busy_worker),
@@ -236,6 +238,7 @@ def test_a_damaged_agent_counts_as_missing(tmp_path):
 
 
 def test_losing_the_scheduler_is_an_error_and_keeps_the_cells(home):
+    import dask
     from distributed import LocalCluster
 
     def close_once_a_cell_is_stored(_what, done, _total):

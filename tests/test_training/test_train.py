@@ -144,7 +144,7 @@ def test_ppo_learns_to_beat_hold(tmp_path, objective, where):
     assert agent["final_regret"] < 0.6 * hold["final_regret"]
 
 
-def test_a_run_is_never_overwritten_unasked(tmp_path):
+def test_a_run_is_never_overwritten_unasked(tmp_path, unrendered):
     start = functools.partial(train, "time", tmp_path, scenario="paper", steps=144, settings=SMALL)
     start()
     (tmp_path / "checkpoints" / "notes.txt").write_text("mine")
@@ -236,7 +236,7 @@ def test_off_policy_algorithms_play_whole_episodes(tmp_path, algo):
     assert np.flatnonzero(buffer.dones[: buffer.size(), 0]).tolist() == [35, 71, 107]
 
 
-def test_resuming_checks_the_checkpoint_and_restores_the_agent(tmp_path):
+def test_resuming_checks_the_checkpoint_and_restores_the_agent(unrendered, tmp_path):
     start = functools.partial(train, "time", tmp_path, scenario="paper", steps=576, settings=small("ppo"))
     start()
     agent, checkpoint = (tmp_path / "agent.npz").read_bytes(), max((tmp_path / "checkpoints").iterdir())
