@@ -2,6 +2,7 @@
 
 import sys
 
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
@@ -10,6 +11,7 @@ from training import NativeVecEnv, suite
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 5_000_000
 out = sys.argv[2] if len(sys.argv) > 2 else None
 
+torch.set_num_threads(1)  # more threads slow a small network down
 envs = NativeVecEnv("Bimodal/FieldSystemTime-v0", num_envs=256)
 envs = VecFrameStack(VecNormalize(VecMonitor(envs), gamma=0.9), 6)  # the task is partly observed
 model = PPO(

@@ -238,7 +238,6 @@ def test_a_damaged_agent_counts_as_missing(tmp_path):
 
 
 def test_losing_the_scheduler_is_an_error_and_keeps_the_cells(home):
-    import dask
     from distributed import LocalCluster
 
     def close_once_a_cell_is_stored(_what, done, _total):
