@@ -10,6 +10,19 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parents[1]
+FIRST = (
+    "test_records.py",
+    "test_histories.py",
+    "test_cache.py",
+    "test_tntp.py",
+    "test_statistics.py",
+    "test_it_runs_without_the_compiler",
+    "test_a_changed_constant_in_a_plain_file_is_compiled_again",
+    "test_a_terminal_is_told_once_of_compiling",
+    "test_bimodal_env/test_networks.py",
+    "test_train.py",
+    "test_sweep.py",
+)
 
 # Workers, subprocesses and later runs share this cache, which is not the user's.
 os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / "numba")
@@ -22,14 +35,11 @@ gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):
-    """The first worker begins with tests that need no kernel, so that it finds the corridor's compiled by another.
+    """The first worker begins with tests that need no kernel, while another compiles the corridor's.
 
-    The longest tests follow, so that no worker is left alone with one at the end.
+    Then it compiles the networks'. The longest tests follow, so that no worker is left alone with one at the end.
     """
-    first = [f"test_bimodal_env/test_{name}.py" for name in ("start", "records", "networks")]
-    first += ["test_training/test_train.py", "test_training/test_sweep.py"]
-    ranks = {ROOT / "tests" / file: rank for rank, file in enumerate(first)}
-    items.sort(key=lambda item: ranks.get(item.path, len(first)))
+    items.sort(key=lambda item: next((rank for rank, part in enumerate(FIRST) if part in item.nodeid), len(FIRST)))
 
 
 @pytest.fixture
