@@ -53,10 +53,10 @@ def race(ours, theirs):
     return np.max([(ours(), theirs()) for _ in range(ROUNDS)], axis=0)
 
 
-def training_shares():
+def training_shares(steps=740_000, **options):
     """The time in NativeVecEnv, and in the agent's preprocessing, over that of PPO at its default settings."""
     from training.learning.inputs import Remembering
-    from training.learning.loop import Learner
+    from training.learning.sb3_trainer import Sb3Trainer
 
     seconds = {}
 
@@ -74,11 +74,12 @@ def training_shares():
     with (
         timed(native, "step_wait"),
         timed(Remembering, "step_wait"),
-        timed(Learner, "_learn"),
+        timed(Sb3Trainer, "learn"),
         tempfile.TemporaryDirectory() as out,
     ):
-        training.train("social", out, steps=740_000)
-    return seconds[native] / seconds[Learner], (seconds[Remembering] - seconds[native]) / seconds[Learner]
+        training.train("social", out, steps=steps, **options)
+    whole = seconds[Sb3Trainer]
+    return seconds[native] / whole, (seconds[Remembering] - seconds[native]) / whole
 
 
 def own_and_built_in():

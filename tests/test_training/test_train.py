@@ -1,5 +1,6 @@
 import functools
 import json
+import runpy
 import shutil
 import signal
 import subprocess
@@ -16,7 +17,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMoni
 from bimodal_env import BimodalError, Knowledge
 from policies import make_policy
 from policies.learned.agent import SHIPPED
-from support import COMMAND, FIXTURES, IDS, NETWORK_IDS
+from support import COMMAND, FIXTURES, IDS, NETWORK_IDS, ROOT
 from training import NativeVecEnv, compare, train
 from training.evaluation.episodes import play
 from training.evaluation.task import Task
@@ -142,6 +143,12 @@ def test_ppo_learns_to_beat_hold(tmp_path, objective, where):
     train(objective, tmp_path, steps=16_000, settings={"checkpoints": 4, "validation_episodes": 8}, **where)
     hold, agent = compare(objective, policies=["hold", tmp_path], episodes=16, seed=1, **where)
     assert agent["final_regret"] < 0.6 * hold["final_regret"]
+
+
+def test_the_speed_benchmark_finds_the_methods_that_it_times(unrendered):
+    training_shares = runpy.run_path(str(ROOT / "benchmarks" / "speed.py"))["training_shares"]
+    environment, memory = training_shares(144, scenario="paper", settings=SMALL)
+    assert 0 < environment < environment + memory < 1
 
 
 def test_a_run_is_never_overwritten_unasked(tmp_path, unrendered):
