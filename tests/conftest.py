@@ -16,13 +16,13 @@ FIRST = (
     "test_cache.py",
     "test_tntp.py",
     "test_statistics.py",
-    "test_it_runs_without_the_compiler",
     "test_a_changed_constant_in_a_plain_file_is_compiled_again",
     "test_a_terminal_is_told_once_of_compiling",
     "test_bimodal_env/test_networks.py",
     "test_train.py",
     "test_sweep.py",
 )
+MIDDLE = ("test_model_based_v2.py", "test_field_agent.py", "test_train_gru.py")
 
 # Workers, subprocesses and later runs share this cache, which is not the user's.
 os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / "numba")
@@ -35,11 +35,15 @@ gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):
-    """The first worker begins with tests that need no kernel, while another compiles the corridor's.
+    """Order the tests so that two workers do not compile the same kernels.
 
-    Then it compiles the networks'. The longest tests follow, so that no worker is left alone with one at the end.
+    One begins with tests that need none, then compiles the networks', and then takes the longest tests. The other
+    begins halfway down the list, and compiles the corridor's and the policies'.
     """
     items.sort(key=lambda item: next((rank for rank, part in enumerate(FIRST) if part in item.nodeid), len(FIRST)))
+    middle = [item for item in items if item.path.name in MIDDLE]
+    others, half = [item for item in items if item.path.name not in MIDDLE], len(items) // 2
+    items[:] = others[:half] + middle + others[half:]
 
 
 @pytest.fixture
