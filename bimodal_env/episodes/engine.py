@@ -29,6 +29,11 @@ class Step(NamedTuple):
         return {key: values.item(member) if values.ndim == 1 else values[member] for key, values in self.info.items()}
 
 
+def observation_bounds(lines: int) -> np.ndarray:
+    """The lowest observation and the highest, where no public values are shown."""
+    return np.repeat([[0.0, 0, -1, 0], [MAX_COUNT, MAX_COUNT, 1, 1]], lines, axis=1)
+
+
 class Engine:
     """Seeds, episode clocks and input checks. A subclass supplies the model."""
 
@@ -39,7 +44,7 @@ class Engine:
         self.started = False  # whether every episode is in a state to go on from; the subclass sets it
         self._streams = np.zeros(size, np.uint64)
         self._episodes = np.zeros(size, np.int64)
-        self.observation_bounds = np.repeat([[0.0, 0, -1, 0], [MAX_COUNT, MAX_COUNT, 1, 1]], lines, axis=1)
+        self.observation_bounds = observation_bounds(lines)
         self.action_shape = (lines * (1 if objective == "time" else 2),)
         self.set_rules(rules)
         self.set_scenario(scenario)

@@ -9,8 +9,8 @@ from gymnasium.spaces import Box
 from bimodal_env.corridor import public
 from bimodal_env.envs.ids import CORRIDOR_IDS, FIELD_IDS, NETWORK_IDS
 from bimodal_env.episodes.controls import Controls
+from bimodal_env.episodes.engine import observation_bounds
 from bimodal_env.errors import BimodalError, suggest
-from bimodal_env.model.counting import MAX_COUNT
 from training.evaluation.task import Task
 
 OBJECTIVE_OF = {each: objective for ids in (CORRIDOR_IDS, FIELD_IDS, NETWORK_IDS) for objective, each in ids.items()}
@@ -61,7 +61,7 @@ def checked_id(env_id: object) -> str:
 
 def spaces_of(knowledge: Controls, *, is_field: bool) -> tuple[Box, Box]:
     """Of a bare environment's observations and actions."""
-    low, high = np.repeat([[0, 0, -1, 0], [MAX_COUNT, MAX_COUNT, 1, 1]], knowledge.lines, axis=1)
+    low, high = observation_bounds(knowledge.lines)
     observations = Box(public.LOW, public.HIGH) if is_field else Box(low, high, dtype=np.float64)
     return observations, Box(-1, 1, (knowledge.action_size,), np.float32)
 
