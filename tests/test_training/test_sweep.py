@@ -66,7 +66,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(home):
     import dask
     from distributed import LocalCluster
 
-    local, finished = run(home, GRID), threading.Event()
+    local, finished = run(home, GRID, workers=2), threading.Event()
     assert [row["failed"] for row in local] == [False, True, False, False] * 4
     assert (local[1]["error"], local[3]["training_seeds"]) == ("RuntimeError: no good", [0, 1])
 

@@ -122,7 +122,9 @@ def test_a_killed_run_resumes(tmp_path, bimodal):
             time.sleep(0.02)
         process.kill()
     assert process.returncode == -signal.SIGKILL
-    result = json.loads(bimodal(*arguments, "--resume").stdout)
+    resumed = bimodal(*arguments, "--resume")
+    assert resumed.returncode == 0
+    result = json.loads(resumed.stdout)
     curve = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)
     assert (len(curve), result["final_regret"]) == (20, curve[:, 1].min())
     agent = make_policy(tmp_path, Knowledge.of("time"))
