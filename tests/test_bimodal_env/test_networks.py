@@ -62,7 +62,7 @@ def test_the_equilibrium_is_found_where_a_bus_gains_more_than_cars_from_its_ride
 
 def test_a_line_feels_the_others():
     env = gymnasium.make(NETWORK_IDS["profit"], days_per_step="equilibrium")
-    before = env.reset(options={"fare": 8})[1]["ridership"]
+    before = env.reset(seed=0, options={"fare": 8})[1]["ridership"]
     after = env.step(np.eye(12)[0] * -0.3)[4]["ridership"]
     assert after[0] > before[0] + 100
     assert np.abs(after - before)[1:].max() > 5
