@@ -20,7 +20,7 @@ from bimodal_env.model.counting import counts_of
 from bimodal_env.model.objectives import OBJECTIVES
 from policies import make_policy
 from training.evaluation.episodes import play
-from training.evaluation.excess import reward_units
+from training.evaluation.scores import reward_units
 from training.shared.task import Task
 
 SET, EPISODES = "field-test", 512

@@ -64,7 +64,9 @@ def main(folder):
         sources["Sioux Falls"] = folder / "SiouxFalls_net.tntp"
         for name, published in (("SiouxFalls", 4_231_335.287), ("Anaheim", 1_286_032.171)):
             network = Network(folder / f"{name}_net.tntp")
-            error = network._roads.beckmann(network._assignment.flows) / published - 1
+            roads, flows = network._roads, network._assignment.flows
+            beckmann = flows @ (roads.free_flow + (roads.times(flows) - roads.free_flow) / (roads.power + 1))
+            error = beckmann / published - 1
             print(f"{name}: the Beckmann objective is {error:.1e} above the published one.")
     print("\n| Network | Lines | Best profit | Flat fare | Buses a commuter | Loss |\n|---|---|--:|--:|--:|--:|")
     for (label, source), distinct in itertools.product(sources.items(), (False, True)):

@@ -18,8 +18,19 @@ from bimodal_env.scenarios.worlds import CITY
 from policies.learned.stacked import StackedAgent
 
 OUT = Path("results/ppo-city")
-TUNING_STEPS, TUNING_SEED = 2_000_000, 9
-CANDIDATES = [{}]
+TUNING_STEPS, TUNING_SEED = 1_500_000, 9
+WIDER = {"frame_stack": 12, "policy_kwargs": "dict(net_arch=[128, 128], activation_fn=nn.ReLU, log_std_init=-1.0)"}
+CANDIDATES = [
+    ("profit", {}),
+    ("profit", {"frame_stack": 16}),
+    ("profit", {"gamma": 0.96, "gae_lambda": 0.85}),
+    ("profit", {"policy_kwargs": {"net_arch": [64, 64], "log_std_init": -1.8}}),
+    ("profit", {"gamma": 0.7, "gae_lambda": 0.7}),
+    ("profit", WIDER | {"gamma": 0.8, "gae_lambda": 0.6}),
+    ("profit", WIDER | {"gamma": 0.6, "gae_lambda": 0.5}),
+    ("profit", WIDER | {"gamma": 0.8, "gae_lambda": 0.3}),
+    ("time", WIDER | {"gamma": 0.7, "gae_lambda": 0.5}),
+]
 
 
 def exported(model, objective, training):
@@ -41,10 +52,10 @@ def exported(model, objective, training):
 
 def tune():
     """Each is a change to the Field ids' settings."""
-    for candidate in CANDIDATES:
+    for objective, candidate in CANDIDATES:
         print(candidate, end=" ")
-        settings = settings_of("ppo", "profit") | candidate | {"n_timesteps": TUNING_STEPS}
-        learn("ppo", "profit", TUNING_SEED, settings, CITY)
+        settings = settings_of("ppo", objective) | candidate | {"n_timesteps": TUNING_STEPS}
+        learn("ppo", objective, TUNING_SEED, settings, CITY)
 
 
 def train(objective, seed):

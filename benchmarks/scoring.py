@@ -3,8 +3,8 @@
 import functools
 
 from training.evaluation.episodes import play
-from training.evaluation.excess import Scale
 from training.evaluation.references import Reference
+from training.evaluation.scores import Scale
 
 
 def excess_of(build, task, episodes):

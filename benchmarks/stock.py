@@ -27,7 +27,7 @@ from policies.registry import POLICIES
 from training import NativeVecEnv
 from training.evaluation.entrants import entrants_of
 from training.evaluation.episodes import play
-from training.evaluation.excess import reward_units
+from training.evaluation.scores import reward_units
 from training.shared.drawing import new_figure, save_figure
 from training.shared.task import Task
 
@@ -61,6 +61,8 @@ def build(algo, objective, seed, settings, world):
     arguments = {key: value for key, value in settings.items() if key not in zoos_own}
     rate = float(settings["learning_rate"].removeprefix("lin_"))
     arguments["learning_rate"] = lambda remaining: rate * remaining
+    if isinstance(network := settings.get("policy_kwargs"), str):  # RL Zoo's way to name a class
+        arguments["policy_kwargs"] = eval(network, {"nn": torch.nn})
     return ALGORITHMS[algo](env=envs, seed=seed, **arguments)
 
 

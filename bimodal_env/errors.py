@@ -2,11 +2,13 @@
 
 import contextlib
 import difflib
+import functools
 import math
 import numbers
 import warnings
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextvars import ContextVar
+from typing import Any
 
 
 class BimodalError(ValueError):
@@ -39,23 +41,16 @@ def note(message: str, kind: type[Note] = Note) -> None:
 
 
 @contextlib.contextmanager
-def expecting(kind: type[Note] | None) -> Iterator[None]:
-    """Inside, this thread's notes of that kind are dropped."""
-    token = _EXPECTED.set(kind)
+def _set(variable: ContextVar[Any], value: object) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _EXPECTED.reset(token)
+        variable.reset(token)
 
 
-@contextlib.contextmanager
-def notes_to(listener: Callable[[str], None]) -> Iterator[None]:
-    """Inside, this thread's notes go to the listener, and raise no warning."""
-    token = _LISTENER.set(listener)
-    try:
-        yield
-    finally:
-        _LISTENER.reset(token)
+expecting = functools.partial(_set, _EXPECTED)  # inside, this thread's notes of the given kind are dropped
+notes_to = functools.partial(_set, _LISTENER)  # inside, they go to the given listener, and raise no warning
 
 
 def suggest(word: object, choices: Iterable[str], legacy: Container[str] = ()) -> str:

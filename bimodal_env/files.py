@@ -89,6 +89,16 @@ def check_format(found: object, newest: int, path: Path) -> None:
         raise BimodalError(f"{path} has format {found}, and this release reads up to {newest}. Upgrade bimodal-env.")
 
 
+def read_json(path: Path, limit: int, newest_format: int, mend: str) -> dict[str, Any]:
+    """A table that this project stored, with its `format`."""
+    try:
+        content = dict(json.loads(read_text(path, limit)))
+    except (json.JSONDecodeError, TypeError):
+        raise BimodalError(f"{path} is damaged. Restore it, or {mend}.") from None
+    check_format(content.get("format"), newest_format, path)
+    return content
+
+
 def write_atomically(path: Path, data: bytes | str) -> None:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:

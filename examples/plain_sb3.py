@@ -1,4 +1,4 @@
-"""The stock PPO baseline, from training to the scorecard. Takes a number of steps, and a folder."""
+"""The recipe of ppo-city, from training to the scorecard. Takes a number of steps, and a folder."""
 
 import sys
 
@@ -13,17 +13,17 @@ out = sys.argv[2] if len(sys.argv) > 2 else None
 
 torch.set_num_threads(1)  # more threads slow a small network down
 envs = NativeVecEnv("Bimodal/CitySystemTime-v0", num_envs=256)
-envs = VecFrameStack(VecNormalize(VecMonitor(envs), gamma=0.9), 6)  # the task is partly observed
+envs = VecFrameStack(VecNormalize(VecMonitor(envs), gamma=0.8), 12)  # the task is partly observed
 model = PPO(
     "MlpPolicy",
     envs,
     n_steps=36,
-    gamma=0.9,
-    gae_lambda=0.8,
+    gamma=0.8,
+    gae_lambda=0.6,
     batch_size=1024,
     n_epochs=4,
     learning_rate=lambda remaining: 1e-3 * remaining,
-    policy_kwargs={"net_arch": [64, 64], "log_std_init": -1.0},
+    policy_kwargs={"net_arch": [128, 128], "activation_fn": torch.nn.ReLU, "log_std_init": -1.0},
     seed=0,
 ).learn(steps)
 

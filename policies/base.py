@@ -1,5 +1,7 @@
 """Stable-Baselines3's `predict`, for one observation or a batch, and scripted policies written as generators."""
 
+import functools
+import json
 import warnings
 from collections.abc import Generator
 from dataclasses import dataclass, field
@@ -107,6 +109,12 @@ class Scripted(Policy):
                 state[slot].setting, state[slot].script = stop.value, None
         fares, frequencies = (np.array(column) for column in zip(*(each.setting for each in state), strict=True))
         return self.knowledge.action(readings, fares, frequencies), state
+
+
+@functools.cache
+def shipped(file: Path) -> Any:
+    """The content of a JSON file in DATA."""
+    return json.loads(file.read_text(encoding="utf-8"))
 
 
 def check_knowledge(who: str, knowledge: object) -> None:

@@ -17,8 +17,7 @@ from policies.baselines.own_tuning import OwnTuning
 from policies.baselines.simple import Hold, Random
 from policies.learned.loading import load_agent
 from policies.legacy import tuned as legacy_tuned
-from policies.legacy.model_based.policy import ModelBased
-from policies.legacy.model_based_v2 import ModelBasedV2
+from policies.legacy.model_based.policy import ModelBased, ModelBasedV2
 from policies.model_based.policy import ModelBasedCity
 from policies.networks.tuned import tuned_on_network
 from policies.paper.appendices import AppendixProcedure, SimultaneousPerturbation
@@ -105,7 +104,7 @@ POLICIES = {
     "testo-city": Entry(Serves(_TIME, _tuned), built_on=_CITY),
     "tepm-city": Entry(Serves(_PROFIT, _tuned), built_on=_CITY),
     "tesco-city": Entry(Serves(_SOCIAL, _tuned), built_on=_CITY, takes_taste=True),
-    "feedback-city": Entry(Serves(OBJECTIVES, _tuned), built_on=_CITY),
+    "feedback-city": Entry(Serves(_TIME + _SOCIAL, _tuned), built_on=_CITY),
     "model-based-city": Entry(Serves(OBJECTIVES, _plain(ModelBasedCity)), built_on=_CITY, has_estimates=True),
     "ppo-city": Entry(Serves(OBJECTIVES, _shipped), built_on=_CITY),
     "gru-city": Entry(Serves(OBJECTIVES, _shipped), built_on=_CITY),

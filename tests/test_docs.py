@@ -15,7 +15,7 @@ import bimodal_env
 import policies
 import training
 from support import ROOT
-from training.cli.app import app
+from training.cli import app
 from training.sweeps.file import SweepFile
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -75,7 +75,8 @@ def test_the_plain_example_is_the_recipe_in_rl_zoos_format(monkeypatch):
     own |= {"policy": "MlpPolicy", "policy_kwargs": model.policy_kwargs, "learning_rate": f"lin_{model.lr_schedule(1)}"}
     own |= {"n_timesteps": example["steps"], "normalize": envs.norm_obs, "frame_stack": envs.stacked_obs.n_stack}
     recipes = yaml.safe_load((ROOT / "examples" / "rl_zoo" / "ppo.yml").read_text())
-    assert recipes[example["envs"].unwrapped.native.spec.id] == own
+    recipe = recipes[example["envs"].unwrapped.native.spec.id]
+    assert recipe | {"policy_kwargs": eval(recipe["policy_kwargs"], {"nn": example["torch"].nn})} == own
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,6 @@ class CorridorEngine(Engine):
 
     def set_rules(self, rules: Rules) -> None:
         super().set_rules(rules)
-        rules.counts.apply_to(self._block)
         self._days = rules.days
         self._constants = (OBJECTIVES.index(self.objective), rules.counts.factors, rules.reward == "realized")
 
@@ -103,17 +102,8 @@ class CorridorEngine(Engine):
             self._action[:] = self.checked(action, self.action_shape)
         observations = self._run(self.everyone, self._action, self._days)
         self.steps[0] += 1
-        ridership, fare, frequency, day, objective, regret, realized, reward = self._results.item()
-        info = {
-            "ridership": ridership,
-            "fare": fare,
-            "frequency": frequency,
-            "day": day,
-            "objective": objective,
-            "regret": regret,
-            "realized": realized,
-        }
-        return observations[0], reward, info
+        *values, reward = self._results.item()
+        return observations[0], reward, dict(zip(INFO_KEYS, values))  # noqa: B905 (strict is slower, and this is hot)
 
     def _run(self, members: np.ndarray, actions: np.ndarray, days: int) -> np.ndarray:
         """The observations. The rest is left in `_results`."""

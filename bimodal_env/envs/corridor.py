@@ -74,6 +74,5 @@ class CorridorVectorEnv(NativeVectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         rules = Rules(days_per_step, episode_length(periods, max_episode_steps), noise, reward)
-        super().__init__(
-            self._engine_class(checked_size(num_envs), rules, objective, scenario), render_mode, autoreset_mode
-        )
+        engine = self._engine_class(checked_size(num_envs), rules, objective, scenario)
+        super().__init__(engine, render_mode, autoreset_mode)

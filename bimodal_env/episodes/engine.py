@@ -37,6 +37,8 @@ def observation_bounds(lines: int) -> np.ndarray:
 class Engine:
     """Seeds, episode clocks and input checks. A subclass supplies the model."""
 
+    _block: np.ndarray  # the kernels' scratch
+
     def __init__(self, size: int, rules: Rules, objective: str, scenario: ScenarioSource, lines: int) -> None:
         self.size, self.objective = size, objective
         self.everyone = np.arange(size)
@@ -53,6 +55,7 @@ class Engine:
     def set_rules(self, rules: Rules) -> None:
         """They hold from the next step on."""
         self.rules = rules
+        rules.counts.apply_to(self._block)
 
     def set_scenario(self, scenario: ScenarioSource) -> None:
         """The next reset draws from these, and the episodes under way go on as they are."""

@@ -28,9 +28,8 @@ class Crowding(Parameters):
 
     def slopes(self, ridership: Any, frequency: Any) -> tuple[Any, Any]:
         """In ridership and in frequency. They are differences, since a user's g comes without a derivative."""
-        return _slope(lambda x: self.cost(x, frequency), ridership), _slope(
-            lambda y: self.cost(ridership, y), frequency
-        )
+        by_ridership = _slope(lambda x: self.cost(x, frequency), ridership)
+        return by_ridership, _slope(lambda y: self.cost(ridership, y), frequency)
 
     def _of_load(self, load: Any) -> Any:
         raise NotImplementedError

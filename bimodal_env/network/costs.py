@@ -98,9 +98,8 @@ def traffic(layout: Layout, riders: np.ndarray, frequency: np.ndarray) -> Traffi
         bus_trip_time[i] = costs.waiting_time(load[i], layout.waiting_scale, layout.waiting_power) + layout.access_cost
         bus_trip_time[i] += layout.half_headway / (frequency[i] + costs.EMPTY_TIMETABLE)
     add_to_lines(layout.buses, link_time, layout.bus_slowdown, bus_trip_time)
-    return Traffic(
-        flows, link_time, add_to_lines(layout.cars, link_time, 1.0, np.zeros(len(riders))), bus_trip_time, load
-    )
+    car_time = add_to_lines(layout.cars, link_time, 1.0, np.zeros(len(riders)))
+    return Traffic(flows, link_time, car_time, bus_trip_time, load)
 
 
 @kernel
@@ -122,9 +121,8 @@ def value(
     total = -layout.fixed_cost if objective == PROFIT else 0.0
     for i in range(len(riders)):
         if objective == PROFIT:
-            total += profit(
-                riders[i], fare[i], costs.operating_cost(riders[i], frequency[i], layout.per_rider, layout.per_run, 0.0)
-            )
+            cost = costs.operating_cost(riders[i], frequency[i], layout.per_rider, layout.per_run, 0.0)
+            total += profit(riders[i], fare[i], cost)
         else:
             total += system_time(riders[i], layout.demand[i], state.bus_trip_time[i], state.car_time[i])
     if objective == PROFIT and layout.per_road_time > 0.0:

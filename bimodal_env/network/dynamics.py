@@ -81,15 +81,11 @@ def linearise(
 ) -> Linearised:
     """g and F are differenced, since a user's come without derivatives."""
     by_flow, by_load = slopes(layout, state)
-    high, low = (
-        crowding(block, pieces, custom, state.load * (1 + 1e-5)),
-        crowding(block, pieces, custom, state.load * (1 - 1e-5)),
-    )
+    high = crowding(block, pieces, custom, state.load * (1 + 1e-5))
+    low = crowding(block, pieces, custom, state.load * (1 - 1e-5))
     step = 1e-6 * money
-    response, fewer = (
-        choosing(block, pieces, custom, layout, advantage + step),
-        choosing(block, pieces, custom, layout, advantage - step),
-    )
+    response = choosing(block, pieces, custom, layout, advantage + step)
+    fewer = choosing(block, pieces, custom, layout, advantage - step)
     for i in range(len(by_load)):
         by_load[i] += (high[i] - low[i]) / (2e-5 * state.load[i] + 1e-300)
         response[i] = (response[i] - fewer[i]) / (2 * step)

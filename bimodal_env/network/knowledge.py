@@ -1,10 +1,11 @@
-"""What the operator knows of a network."""
+"""What the operator knows of a network, and its layout for the kernels."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.episodes.controls import Controls, frozen
@@ -13,11 +14,15 @@ from bimodal_env.errors import BimodalError
 from bimodal_env.model.costs import OperatingCost, Waiting, bus_advantage
 from bimodal_env.model.objectives import OBJECTIVES, TIME, as_gain
 from bimodal_env.network import costs
+from bimodal_env.network.costs import LINK, Layout, Matrix
 from bimodal_env.network.dynamics import Linearised
 from bimodal_env.network.gradient import Margins, gradient, margins
-from bimodal_env.network.layout import lay_out
 from bimodal_env.network.network import Network
 from bimodal_env.scenarios.scenario import Scenario
+
+# With `distinct_lines`:
+SERVICE_HOURS = 12.0  # the day over which a line's buses are spread
+RUN_HOURS = 8 / 60  # the length of a run that costs `per_run`
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +57,9 @@ class NetworkKnowledge(Controls):
         frequencies = (frozen(known.frequency_bounds[0] * sizes), frozen(known.frequency_bounds[1] * sizes))
         controls = (network.demand, fares, frequencies, known.fare_move, frozen(known.frequency_move * sizes))
         tables = (known.auto_toll, known.waiting, known.operating_cost)
-        roads = (
-            network.pairs,
-            tuple(network.options.values()),
-            frozen(layout.links.view(float).reshape(len(layout.links), -1)),
-        )
-        return cls(
-            known.objective, known.days_per_step, *controls, *tables, *roads, network.options["value_of_time"], layout
-        )
+        links = frozen(layout.links.view(float).reshape(len(layout.links), -1))
+        roads = (network.pairs, tuple(network.options.values()), links, network.options["value_of_time"])
+        return cls(known.objective, known.days_per_step, *(controls + tables + roads), layout)
 
     @property
     def distinct_lines(self) -> bool:
@@ -103,3 +103,36 @@ class NetworkKnowledge(Controls):
         except (TypeError, ValueError):
             raise BimodalError(f"Give one number, or one for each of the network's {self.lines} lines.") from None
         return rows
+
+
+def lay_out(network: Network, scenario: Scenario) -> Layout:
+    roads, assignment, options = network._roads, network._assignment, network.options
+    distinct, per_run = "distinct_lines" in options, scenario.operating_cost.per_run
+    free_flow = roads.free_flow * options["time_unit"] * options["value_of_time"]
+    rides = assignment.routes @ sparse.diags_array(roads.free_flow + 1e-9 * (roads.free_flow.max() or 1.0))
+    rides = sparse.diags_array(1 / rides.sum(axis=1)) @ rides
+    return Layout(
+        network.demand.copy(),
+        _compressed(assignment.shares),
+        _compressed(assignment.routes),
+        _compressed(rides),
+        np.maximum(assignment.flows - network.demand @ assignment.shares, 0),
+        np.c_[free_flow, free_flow * roads.b, roads.capacity, roads.power].view(LINK).ravel(),
+        scenario.auto_toll + options["parking"],
+        options["access_cost"],
+        options["bus_slowdown"],
+        options["bus_pce"],
+        options["sharing"],
+        scenario.waiting.scale,
+        scenario.waiting.power,
+        SERVICE_HOURS / 2 * options["value_of_time"] if distinct else 0.0,
+        scenario.operating_cost.per_rider,
+        0.0 if distinct else per_run,
+        per_run * options["bus_slowdown"] / (RUN_HOURS * options["value_of_time"]) if distinct else 0.0,
+        scenario.operating_cost.fixed * float(network.demand.sum()) / scenario.demand,
+    )
+
+
+def _compressed(matrix: Any) -> Matrix:
+    rows = sparse.csr_array(matrix).sorted_indices()
+    return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data

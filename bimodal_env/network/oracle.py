@@ -32,15 +32,8 @@ def best_known(knowledge: NetworkKnowledge, corridors: Corridors, row: int, scen
     return Optimum(setting[FARE], setting[FREQUENCY], steady.ridership, steady.objective)
 
 
-def best_for_all(pool: Any, weights: Any = None) -> np.ndarray:
-    """The fares and the frequencies, as two rows, of the one setting that is best on average over a NetworkPool.
-
-    `weights` has an entry for each of the pool's rows. By default each scenario counts once, and one that changes
-    counts half before and half after.
-    """
-    if weights is None:
-        weights = [0.5 if each.change else 1.0 for each in pool.scenarios]
-        weights += [0.5] * (len(pool.rows) - len(weights))
+def best_for_all(pool: Any, weights: Any) -> np.ndarray:
+    """The fares and the frequencies, as two rows, that are best over a NetworkPool, with a weight for each row."""
     known, weights = pool.knowledge, np.asarray(weights, float)
     rows = np.flatnonzero(weights)
     scouts = rows[:_SCOUTS]

@@ -26,7 +26,3 @@ class Roads:
 
     def times(self, flows: np.ndarray) -> np.ndarray:
         return road_time(flows, self.free_flow, self.free_flow * self.b, self.capacity, self.power)
-
-    def beckmann(self, flows: np.ndarray) -> float:
-        """What a user equilibrium minimises."""
-        return float(flows @ (self.free_flow + (self.times(flows) - self.free_flow) / (self.power + 1)))

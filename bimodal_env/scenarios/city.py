@@ -4,12 +4,11 @@ A trip is the money value of the drive and the ride together, plus the toll. Wha
 public values alone, so the same draws serve a user's own line in any currency.
 """
 
-import functools
 import math
 from statistics import NormalDist
 
 from bimodal_env.model.costs import bus_advantage, road_time, waiting_time
-from bimodal_env.scenarios.dice import Dice, Values, rounded
+from bimodal_env.scenarios.dice import Dice, Values, rounded, shared
 from bimodal_env.scenarios.scenario import Scenario
 
 TEST_CORRIDORS, _TEST_CORRIDORS_SEED = 64, 21
@@ -131,11 +130,5 @@ def city(dice: Dice, _index: int = 0) -> Values:
 
 
 def city_test(dice: Dice, index: int) -> Values:
-    public = _test_corridors()[index % TEST_CORRIDORS]
+    public = shared(corridor, _TEST_CORRIDORS_SEED, TEST_CORRIDORS)[index % TEST_CORRIDORS]
     return public | unknowns(dice, public)
-
-
-@functools.cache
-def _test_corridors() -> list[Values]:
-    dice = Dice(_TEST_CORRIDORS_SEED)
-    return [corridor(dice) for _ in range(TEST_CORRIDORS)]

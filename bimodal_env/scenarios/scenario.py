@@ -149,6 +149,5 @@ class Scenario(Parameters):
         if self.change is None:
             return self
         new: Mapping[str, Any] = {"crowding": self.change.crowding, "taste": self.change.taste}
-        return self.model_copy(
-            update={name: value for name, value in new.items() if value is not None} | {"change": None}
-        )
+        changed = {name: value for name, value in new.items() if value is not None}
+        return self.model_copy(update=changed | {"change": None})

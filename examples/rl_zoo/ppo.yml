@@ -4,16 +4,18 @@ Bimodal/CitySystemTime-v0: &city
   n_timesteps: 5000000
   n_envs: 256
   normalize: true
-  frame_stack: 6
+  frame_stack: 12
   n_steps: 36
-  gamma: 0.9
-  gae_lambda: 0.8
+  gamma: 0.8
+  gae_lambda: 0.6
   batch_size: 1024
   n_epochs: 4
   learning_rate: lin_0.001
-  policy_kwargs: { net_arch: [64, 64], log_std_init: -1.0 }
+  policy_kwargs: dict(net_arch=[128, 128], activation_fn=nn.ReLU, log_std_init=-1.0)
 
-Bimodal/CityProfit-v0: *city
+Bimodal/CityProfit-v0:
+  <<: *city
+  n_timesteps: 8000000
 
 Bimodal/CitySocialCost-v0: *city
 

@@ -39,7 +39,7 @@ class Feedback(Scripted):
     ) -> None:
         super().__init__(knowledge)
         self._target, self._unit = self._set_point(), units.levers[FARE]
-        days = _days_of(knowledge)
+        days = 1000 if knowledge.days_per_step == "equilibrium" else knowledge.days_per_step
         self._floor, self._fade = floor, 0.5 ** (min(days, _TUNED_DAYS) / fade_days)
         if days <= _TUNED_DAYS:
             integral = integral * days / _TUNED_DAYS
@@ -93,32 +93,6 @@ class SocialFeedback(Feedback):
 
     def _frequency(self, reading: Reading) -> float:
         return self._target / self._load * (reading.mean_ridership / self._target) ** self._root
-
-
-class Markup(Scripted):
-    """For profit. Where more ride than the warm start expects, it charges more and runs more buses.
-
-    With r the count over what was expected, the fare is the warm start's times r ** `markup`, and the frequency the
-    warm start's times r ** `root`. It heads there with the half-life `lag_days`.
-    """
-
-    objectives = ("profit",)
-    needs = Knowledge
-
-    def __init__(self, knowledge: Knowledge, start: WarmStart, *, markup: float, root: float, lag_days: float) -> None:
-        super().__init__(knowledge)
-        self._start, self._markup, self._root = start, markup, root
-        self._weight = 1 - 0.5 ** (min(_days_of(knowledge), _TUNED_DAYS) / lag_days)
-
-    def _script(self, reading: Reading, state: ScriptState) -> Script:
-        start, ratio = self._start, 1.0
-        while True:
-            ratio += self._weight * (reading.mean_ridership / max(start.ridership, 1e-9) - ratio)
-            reading = yield start.fare * ratio**self._markup, start.frequency * ratio**self._root
-
-
-def _days_of(knowledge: Knowledge) -> int:
-    return 1000 if knowledge.days_per_step == "equilibrium" else knowledge.days_per_step
 
 
 def _root(marginal: Callable[[float], float], knowledge: Knowledge) -> float:

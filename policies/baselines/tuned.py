@@ -1,7 +1,6 @@
 """The baselines whose parameters `bimodal tune` chooses. Lengths are stored in the levers' units."""
 
 import functools
-import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,8 +9,8 @@ import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.episodes.controls import FARE, FREQUENCY
-from policies.base import DATA, Policy, Scripted
-from policies.baselines.feedback import Feedback, Markup, SocialFeedback
+from policies.base import DATA, Policy, Scripted, shipped
+from policies.baselines.feedback import Feedback, SocialFeedback
 from policies.baselines.simple import Fixed
 from policies.baselines.warm_start import Persistent, WarmStart, city_start
 from policies.paper.procedures import TEPM, TESCO, TESTO
@@ -30,12 +29,7 @@ class Baseline(NamedTuple):
     file: Path  # of its parameters
 
     def parameters(self, name: str, objective: str) -> Parameters:
-        return _content(self.file)[objective][name]["parameters"]
-
-
-@functools.cache
-def _content(file: Path) -> dict[str, Any]:
-    return json.loads(file.read_text(encoding="utf-8"))
+        return shipped(self.file)[objective][name]["parameters"]
 
 
 def in_units(parameters: Parameters, units: Units) -> dict[str, Any]:
@@ -70,8 +64,6 @@ def _procedure(knowledge: Knowledge, parameters: Parameters, taste: Any) -> Poli
 def _rule(knowledge: Knowledge, parameters: Parameters, _taste: Any) -> Policy:
     units, start = units_of(knowledge), start_of(knowledge, parameters)
     arguments = {key: value for key, value in parameters.items() if key != "shift"}
-    if knowledge.objective == "profit":
-        return Markup(knowledge, start, **arguments)
     if knowledge.objective == "social":
         return Persistent(SocialFeedback(knowledge, units, start, **arguments), start, start_days=1, rest_days=1)
     return Persistent(Feedback(knowledge, units, **arguments), start, start_days=1, rest_days=1)

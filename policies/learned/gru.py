@@ -124,17 +124,24 @@ class State(NamedTuple):
 
 class GruAgent(AnyCorridor):
     format = 3
+    _kept: tuple[np.ndarray, ...] | None = None
 
     def __init__(self, knowledge: Controls, arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> None:
         super().__init__(knowledge, arrays, metadata)
         self._steps = steps_a_decision(metadata["memory"]["days_per_step"], knowledge.days_per_step)
 
+    def _scales(self, known: public.Public) -> tuple[np.ndarray, ...]:
+        """The network's costs, its units of the setting, and an observation's. They seldom change from step to step."""
+        if (kept := self._kept) is None or not np.array_equal(kept[0], known):
+            units = units_of(known, self.knowledge.demand / USUAL_LOAD / self.knowledge.frequency_move)
+            fare_unit = observed_unit(np.column_stack([known.least_fare, known.most_fare]))
+            scales = np.c_[units.money, units.frequency], np.c_[fare_unit, known.most_frequency]
+            kept = self._kept = np.array(known), units.costs, *scales
+        return kept[1:]
+
     def _act(self, observations: np.ndarray, state: State | None, starts: np.ndarray) -> tuple[np.ndarray, State]:
-        known = self.public_values(observations)
-        units = units_of(known, self.knowledge.demand / USUAL_LOAD / self.knowledge.frequency_move)
-        scale = np.column_stack([units.money, units.frequency])
-        fare_unit = observed_unit(np.column_stack([known.least_fare, known.most_fare]))
-        posted = observations[:, FARE : FREQUENCY + 1] * np.column_stack([fare_unit, known.most_frequency])
+        costs, scale, observed_in = self._scales(self.public_values(observations))
+        posted = observations[:, FARE : FREQUENCY + 1] * observed_in
         last_count, mean_count = np.hsplit(np.minimum(observations[:, :FARE], public.MAX_SHARE), 2)
 
         zeros = np.zeros_like(last_count)
@@ -147,7 +154,7 @@ class GruAgent(AnyCorridor):
 
         levels = levels_of(np.hstack([last_count, state.counted / state.steps, posted / scale]))
         contrasts = np.einsum("ni,io->no", np.hstack([levels, state.levels]), CONTRASTS)
-        outputs, hidden = network(self._layer, contrasts, units.costs, state.hidden)
+        outputs, hidden = network(self._layer, contrasts, costs, state.hidden)
         decided = State(hidden, levels, named=setting_named(outputs) * scale, steps=zeros, counted=zeros)
         state = _either(starts | (state.steps[:, 0] >= self._steps), decided, state)
 
@@ -159,4 +166,6 @@ class GruAgent(AnyCorridor):
 
 
 def _either(rows: np.ndarray, chosen: State, other: State) -> State:
+    if rows.all() or not rows.any():
+        return chosen if rows.all() else other
     return State(*(np.where(rows[:, None], one, two) for one, two in zip(chosen, other, strict=True)))

@@ -12,8 +12,7 @@ from bimodal_env.files import read_bytes
 from policies.learned.agent import MAX_BYTES, StoredAgent, agent_file, read_metadata, unpacking
 from policies.learned.gru import GruAgent
 from policies.learned.stacked import StackedAgent
-from policies.legacy.ppo.agent import Agent
-from policies.legacy.ppo.field_agent import FieldAgent
+from policies.legacy.ppo.agent import Agent, FieldAgent
 
 _KINDS = {kind.format: kind for kind in (Agent, FieldAgent, GruAgent, StackedAgent)}
 

@@ -16,11 +16,10 @@ from policies.model_based.changepoints import BEST_FIRST, Hypothesis, neg_log_su
 from policies.model_based.curves import PADDING, Known
 from policies.model_based.draw_correction import corrected_models
 from policies.model_based.draws import Draws
-from policies.model_based.errors import Errors
 from policies.model_based.estimates import Estimates
 from policies.model_based.fit import Fit
 from policies.model_based.gauss_newton import log_riderships
-from policies.model_based.kalman import STATES, WANDER, expected_neg_log_likelihood
+from policies.model_based.kalman import STATES, WANDER, Errors, expected_neg_log_likelihood
 from policies.model_based.records import Log, after, waves
 from policies.model_based.splines import SIZE, VALUE
 

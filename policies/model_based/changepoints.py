@@ -15,18 +15,11 @@ from pathlib import Path
 
 import numpy as np
 
-from policies.model_based import prior
+from policies.model_based import kalman, prior
 from policies.model_based.curves import CROWDING, Known
-from policies.model_based.errors import (
-    HYPERPARAMETER_BOUNDS,
-    HYPERPRIOR_LOCATION,
-    HYPERPRIOR_SCALE,
-    Errors,
-    Hyperparameters,
-    neg_log_hyperprior,
-)
 from policies.model_based.fit import Fit
 from policies.model_based.gauss_newton import AT_START, InitialConditions, Prior, Problem, linearise
+from policies.model_based.kalman import HYPERPRIOR_LOCATION, Errors, Hyperparameters, neg_log_hyperprior
 from policies.model_based.records import after
 from policies.model_based.splines import SIZE
 
@@ -103,14 +96,12 @@ class Hypothesis:
     def changed_after(self, last: np.void, earlier_neg_log_evidence: float, records: np.ndarray) -> "Hypothesis":
         """The pooled hypothesis that g and F were drawn anew after the record `last`, which this one ends with."""
         mean, covariance, initial = self.fits[0].marginal(last, CROWDING)
-        unfitted = Hypothesis(
-            known=self.known,
-            prior_file=self.prior_file,
+        unfitted = replace(
+            self,
             change_day=last["end"],
             fitted_after=last["end"],
             earlier_neg_log_evidence=earlier_neg_log_evidence,
             hyperprior_location=self.hyperparameters,
-            hyperparameters=self.hyperparameters,
         )
         pooled = prior.starting_from(prior.pooled(self.prior_file), mean, np.linalg.inv(covariance))
         return unfitted._fitted_from([pooled], initial, records)
@@ -173,8 +164,8 @@ class Hypothesis:
 
         best = self.hyperparameters
         least = found.neg_log_evidence + neg_log_hyperprior(best, self.hyperprior_location)
-        for axis, (scale, (low, high)) in enumerate(zip(HYPERPRIOR_SCALE, HYPERPARAMETER_BOUNDS, strict=True)):
-            before = best
+        for axis, (low, high) in enumerate(kalman.HYPERPARAMETER_BOUNDS):
+            before, scale = best, kalman.HYPERPRIOR_SCALE[axis]
             for step in (_SEARCH_STEP * scale, -_SEARCH_STEP * scale):
                 while True:
                     moved = (*best[:axis], min(max(best[axis] + step, low), high), *best[axis + 1 :])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.model import costs
 from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.numerics.compiler import formula
 from policies.units import Units
@@ -85,21 +86,13 @@ class Known(NamedTuple):
 
     @classmethod
     def of(cls, knowledge: Knowledge, units: Units, splines: Splines) -> "Known":
-        road, waiting, cost = knowledge.road, knowledge.waiting, knowledge.operating_cost
+        columns = costs.columns(knowledge.road, knowledge.waiting, knowledge.operating_cost)
         return cls(
             objective=OBJECTIVES.index(knowledge.objective),
             demand=knowledge.demand,
             auto_toll=knowledge.auto_toll,
             bus_time=knowledge.bus_time,
-            free_flow=road.free_flow,
-            road_scale=road.scale,
-            capacity=road.capacity,
-            road_power=road.power,
-            waiting_scale=waiting.scale,
-            waiting_power=waiting.power,
-            per_rider=cost.per_rider,
-            per_run=cost.per_run,
-            fixed_cost=cost.fixed,
+            **{name: value for name, value in columns.items() if name in cls._fields},
             money=units.money,
             load=units.load,
             crowding_knots=splines.crowding,

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from policies.model_based.curves import PADDING, START
-from policies.model_based.errors import Errors
 from policies.model_based.gauss_newton import TOLERANCE, InitialConditions, Linearisation, Problem, gauss_newton
-from policies.model_based.kalman import STATES, ErrorState
+from policies.model_based.kalman import STATES, Errors, ErrorState
 from policies.model_based.splines import SIZE, VALUE, WIDTH
 
 # Of the log ridership, which would otherwise follow from the rest, and its covariance be singular.

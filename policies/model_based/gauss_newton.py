@@ -19,9 +19,8 @@ import numpy as np
 
 from bimodal_env.numerics.compiler import formula, kernel
 from policies.model_based.curves import PADDING, Known
-from policies.model_based.errors import Errors
 from policies.model_based.exponential_integrator import integrate
-from policies.model_based.kalman import STATES, ErrorState, initial_covariance, run_filter
+from policies.model_based.kalman import STATES, Errors, ErrorState, initial_covariance, run_filter
 from policies.model_based.splines import SIZE, SUMS, VALUE, WIDTH, coefficients
 
 TOLERANCE = 0.5  # it stops at a step that should lower the cost by less than this

@@ -6,7 +6,6 @@ file has clusters of both together.
 
 import functools
 import itertools
-import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,7 +19,7 @@ from scipy.special import logit
 from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.scenarios import city
 from bimodal_env.scenarios.scenario import Scenario
-from policies.base import DATA
+from policies.base import DATA, shipped
 from policies.model_based.curves import CROWDING, START
 from policies.model_based.gauss_newton import Prior
 from policies.model_based.splines import SPLINES, parameters_of
@@ -93,7 +92,7 @@ def pooled(file: Path) -> Prior:
 
 def _stored_clusters(file: Path) -> list[list[_Cluster]]:
     """Those of delta, and then of g and F."""
-    stored = json.loads(file.read_text(encoding="utf-8"))
+    stored = shipped(file)
     return [
         [_Cluster(each["weight"], np.array(each["mean"]), np.array(each["cov"])) for each in stored[part]]
         for part in ("rate", "crowding", "taste", "curves")

@@ -15,8 +15,7 @@ from bimodal_env.numerics.compiler import kernel
 from policies.model_based.belief import Belief
 from policies.model_based.curves import PADDING
 from policies.model_based.draws import Draws, equilibria, rollouts
-from policies.model_based.errors import scatter_variance
-from policies.model_based.kalman import STATES, WANDER
+from policies.model_based.kalman import STATES, WANDER, scatter_variance
 from policies.model_based.records import waves
 
 DRAWS = 48

@@ -1,13 +1,11 @@
 """The network policies with the parameters that `bimodal tune` chose."""
 
-import functools
-import json
 from collections.abc import Mapping
 from typing import Any
 
 from bimodal_env.errors import choose, whole_number
 from bimodal_env.network.knowledge import NetworkKnowledge
-from policies.base import DATA, Policy
+from policies.base import DATA, Policy, shipped
 from policies.networks.feedback import NetworkFeedback
 from policies.networks.procedure import TunedProcedure
 from policies.networks.typical import Commuters
@@ -17,7 +15,7 @@ OBJECTIVE_OF = {"feedback-v2": "time", "testo-tuned-v2": "time", "tepm-tuned-v2"
 
 
 def tuned_on_network(name: str, knowledge: NetworkKnowledge, seed: int = 0) -> Policy:
-    commuters, parameters = Commuters(**stored()["commuters"]), stored()["policies"][name]["parameters"]
+    commuters, parameters = Commuters(**shipped(FILE)["commuters"]), shipped(FILE)["policies"][name]["parameters"]
     return build(name, knowledge, commuters, parameters, seed)
 
 
@@ -28,8 +26,3 @@ def build(
     if choose("network policy", name, OBJECTIVE_OF) == "feedback-v2":
         return NetworkFeedback(knowledge, commuters.on(knowledge), **parameters)
     return TunedProcedure(knowledge, commuters.on(knowledge), whole_number("seed", seed, 0, 2**63), **parameters)
-
-
-@functools.cache
-def stored() -> Mapping[str, Any]:
-    return json.loads(FILE.read_text(encoding="utf-8"))

@@ -88,7 +88,7 @@ def test_the_best_for_all_is_the_best_on_average(objective, monkeypatch):
         return envs.reset(options={"scenario": [0, 1, 2, 3], "fare": fare, "frequency": frequency})[1]["regret"].mean()
 
     searched = minimize(regret, [8, 8, 50, 50], method="Nelder-Mead")
-    assert regret(oracle.best_for_all(pool)) <= searched.fun * (1 + 1e-6)
+    assert regret(oracle.best_for_all(pool, np.ones(4))) <= searched.fun * (1 + 1e-6)
     np.testing.assert_allclose(oracle.best_for_all(pool, [0, 0, 1, 0]), pool.optimum(2)[:2], rtol=1e-6)
 
 

@@ -101,7 +101,10 @@ def test_most_optima_are_interior_with_plausible_shares(source, objective, reque
 @pytest.mark.parametrize(("name", "beckmann"), [("SiouxFalls", 4_231_335.287), ("Anaheim", 1_286_032.171)])
 def test_the_assignment_reaches_the_published_objective(tntp, name, beckmann):
     network = Network(tntp / f"{name}_net.tntp")
-    assert network._roads.beckmann(network._assignment.flows) == pytest.approx(beckmann, rel=1e-4)
+    roads, flows = network._roads, network._assignment.flows
+    assert flows @ (roads.free_flow + (roads.times(flows) - roads.free_flow) / (roads.power + 1)) == pytest.approx(
+        beckmann, rel=1e-4
+    )
 
 
 def test_braess_splits_evenly(tntp):

@@ -18,7 +18,7 @@ from training import compare, run
 from training.commands.tune import tune
 from training.shared.task import Task
 from training.tuning.legacy.searches import best_fixed
-from training.tuning.spaces import WholeRange, parameters_at
+from training.tuning.search import WholeRange, parameters_at
 
 
 def test_feedbacks_set_point_is_the_optimums_ridership():

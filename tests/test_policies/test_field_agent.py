@@ -17,9 +17,8 @@ from policies.legacy.ppo.field_memory import FieldMemory
 from support import FIELD_IDS, IDS, make
 from training import NativeVecEnv, compare, run, train
 from training.learning.legacy.algorithms import export
-from training.learning.loop import Learner
+from training.learning.loop import Learner, validate
 from training.learning.settings import SB3_ALGORITHMS, settings_for
-from training.learning.validation import validate
 from training.shared.task import Task
 
 SMALL = {"num_envs": 4, "checkpoints": 2, "validation_episodes": 4, "batch_size": 72, "layers": [8]}

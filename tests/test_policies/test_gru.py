@@ -16,7 +16,7 @@ from policies.base import DATA
 from support import FIELD_IDS, IDS, NETWORK_IDS, objectives, spread
 from training import compare
 from training.evaluation.episodes import play
-from training.evaluation.excess import reward_units
+from training.evaluation.scores import reward_units
 from training.shared.task import Task
 
 

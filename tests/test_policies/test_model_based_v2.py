@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from bimodal_env import BimodalError, Knowledge, Scenario, scenario_set
 from policies import ModelBasedV2
 from policies.legacy.model_based.replay import steady_states
-from policies.model_based import errors, gauss_newton, kalman, prior, splines
+from policies.model_based import gauss_newton, kalman, prior, splines
 from policies.model_based.draws import Draws, equilibria, rollouts
 from policies.model_based.fit import Fit
 from policies.model_based.optima import compass_search, grid_optima
@@ -158,13 +158,13 @@ def test_each_models_optimum_is_that_of_brute_force(objective):
 
 
 def test_the_filter_gives_the_likelihood_of_the_full_covariance():
-    law, counts = errors.Errors(0.05, 0.06, 0.02, 40.0), np.exp(np.random.default_rng(0).normal(0, 0.02, 12))
+    law, counts = kalman.Errors(0.05, 0.06, 0.02, 40.0), np.exp(np.random.default_rng(0).normal(0, 0.02, 12))
     records = records_of(*((days, 0, 1, count) for days, count in zip([29, 1, 90] * 4, counts, strict=True)))
     middles, is_day = records["end"] - (records["days"] - 1) / 2, records["days"] == 1
     first = kalman.initial_covariance(law)
     covariance = records["waves"] @ first[:10, :10] @ records["waves"].T + first[-1, -1] * np.outer(is_day, is_day)
     covariance += 0.02**2 * np.exp(-np.abs(middles[:, None] - middles) / 40)
-    covariance += np.diag([errors.scatter_variance(law, days) for days in records["days"]])
+    covariance += np.diag([kalman.scatter_variance(law, days) for days in records["days"]])
     state = kalman.ErrorState(np.zeros((kalman.STATES, splines.WIDTH)), first)
     _, cost = kalman.run_filter(law, state, 0.0, records, np.zeros((13, splines.WIDTH)), 0.0)
     assert cost + 6 * np.log(2 * np.pi) == pytest.approx(
@@ -174,7 +174,7 @@ def test_the_filter_gives_the_likelihood_of_the_full_covariance():
 
 def test_a_fit_is_the_mode_that_scipy_finds():
     records = records_of((0, 5, 200, 9000), (30, 7, 200, 8800), (30, 9, 170, 8300), (30, 4, 170, 8500))
-    component, law = prior.pooled(prior.FIELD_FILE), errors.Errors(0.05, 0.01, 0.01, 40.0)
+    component, law = prior.pooled(prior.FIELD_FILE), kalman.Errors(0.05, 0.01, 0.01, 40.0)
     problem = gauss_newton.Problem(KNOWN, records, law, component, gauss_newton.AT_START)
     root = np.linalg.cholesky(np.linalg.inv(component.precision))
 

@@ -4,9 +4,10 @@ import pytest
 
 from bimodal_env import Network, Scenario
 from bimodal_env.episodes.controls import Reading
+from policies.base import shipped
 from policies.learned.agent import describe
 from policies.networks.responses import Responses
-from policies.networks.tuned import OBJECTIVE_OF, stored, tuned_on_network
+from policies.networks.tuned import FILE, OBJECTIVE_OF, tuned_on_network
 from policies.networks.typical import Commuters, WarmStart
 from support import NETWORK_IDS
 from training.shared.task import Task
@@ -45,7 +46,7 @@ def episode(name, periods=30, **arguments):
 def test_they_learn_from_the_counts(name, arguments):
     regrets = [info["regret"] for info in episode(name, scenario=KEEN, **arguments)]
     env = gymnasium.make(NETWORK_IDS[OBJECTIVE_OF[name]], scenario=KEEN, **arguments)
-    expected = WarmStart(env.unwrapped.knowledge, Commuters(**stored()["commuters"]), trust=0).best
+    expected = WarmStart(env.unwrapped.knowledge, Commuters(**shipped(FILE)["commuters"]), trust=0).best
     without_counts = env.reset(options={"fare": expected.fare, "frequency": expected.frequency})[1]["regret"]
     assert np.mean(regrets[-6:]) < min(0.2 * regrets[0], 0.5 * without_counts)
 
@@ -90,7 +91,7 @@ def test_short_trials_reveal_the_commuters():
     )
     known, generator = env.unwrapped.knowledge, np.random.default_rng(0)
     reading = known.read(env.reset(seed=0, options={"fare": 6})[0])
-    responses = Responses(known, Commuters(**stored()["commuters"]), reading, memory=1.0, misfit=0.0)
+    responses = Responses(known, Commuters(**shipped(FILE)["commuters"]), reading, memory=1.0, misfit=0.0)
     for _ in range(20):
         action = known.action(reading, generator.uniform(4, 9, 6), known.demand * generator.uniform(0.007, 0.016, 6))
         reading = known.read(env.step(action)[0])
@@ -100,8 +101,8 @@ def test_short_trials_reveal_the_commuters():
 
 def test_a_small_search_gives_a_file_like_the_shipped_one():
     tuned = tune_networks(effort=0.02)
-    assert tuned["commuters"] == stored()["commuters"]
-    for name, entry in stored()["policies"].items():
+    assert tuned["commuters"] == shipped(FILE)["commuters"]
+    for name, entry in shipped(FILE)["policies"].items():
         assert tuned["policies"][name]["parameters"].keys() == entry["parameters"].keys()
         assert 0 < tuned["policies"][name]["validation"] < 20_000  # holding the start loses over 40,000
 

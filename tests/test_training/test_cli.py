@@ -130,7 +130,7 @@ def test_it_runs_beside_a_users_own_training_and_policies(tmp_path):
 
 
 def test_each_command_has_its_help(bimodal):
-    from training.cli.app import app
+    from training.cli import app
 
     for name in typer.main.get_command(app).commands:
         result = bimodal(name, "--help")

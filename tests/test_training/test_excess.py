@@ -9,8 +9,8 @@ from bimodal_env import Scenario, equilibrium, optimum, scenario_set
 from policies import make_policy
 from training import compare
 from training.evaluation.episodes import episode_seed, play
-from training.evaluation.excess import reward_units
 from training.evaluation.references import Reference
+from training.evaluation.scores import reward_units
 from training.shared.task import Task
 
 MIXED = [*scenario_set("field-test")[:2], *scenario_set("field-test")[16:18], scenario_set("field-test")[32]]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
 from bimodal_env import BimodalError, Knowledge, Scenario, draw_unknowns, scenario_set
 from bimodal_env.corridor import pool
@@ -97,7 +97,7 @@ def sizes(scenarios):
     }
 
 
-def test_the_outer_levels_are_beyond_training_and_the_shading_is_where_that_begins():
+def test_the_outer_levels_are_beyond_all_that_training_holds():
     trained, own = sizes(scenario_set("city-train")), sizes(scenario_set("city-validation"))
     for name, values in own.items():
         low, high, factor = trained[name].min(), trained[name].max(), FACTORS[name]
@@ -107,7 +107,27 @@ def test_the_outer_levels_are_beyond_training_and_the_shading_is_where_that_begi
             return np.mean((moved < low) | (moved > high))
 
         assert min(beyond(factor.levels[0]), beyond(factor.levels[-1])) > 0.6, name
-        assert [beyond(level) for level in factor.trained] == pytest.approx([0.5, 0.5], abs=0.07), name
+
+
+def could_be_drawn(scenario):
+    """By the city's ranges of delta, and of the share and the elasticity at its usual fare and load."""
+    known, trip = Knowledge.of("time", scenario), scenario.bus_time + scenario.road.free_flow + scenario.auto_toll
+    but_for_the_road = usual_advantage(known) - usual_cost(scenario.crowding) - known.car_time(0.35 * known.demand)
+
+    def choosing(share, fare_cut=0.0):
+        return scenario.taste.cdf(but_for_the_road + known.car_time(share * known.demand) + fare_cut)
+
+    share = optimize.brentq(lambda share: choosing(share) - share, 0, 1)
+    elasticity = (choosing(share, 1e-5) - choosing(share)) / 1e-5 * 0.13 * trip / share
+    return 0.25 <= share <= 0.45 and 0.4 <= elasticity <= 1.4 and 0.001 <= scenario.adjustment_rate <= 0.02
+
+
+@pytest.mark.parametrize("name", ["crowding", "taste-shift", "taste-spread", "speed"])
+def test_the_shading_ends_where_half_the_scenarios_are_none_that_the_city_draws(name):
+    base = Task("time", scenario_set("city-validation")[:256])
+    points = points_of(base, {name: list(FACTORS[name].trained)})
+    shares = [np.mean([could_be_drawn(each) for each in point.task.scenarios]) for point in points]
+    assert shares == [pytest.approx(0.5, abs=0.07), pytest.approx(1, abs=0.01), pytest.approx(0.5, abs=0.07)]
 
 
 def test_the_scores_follow_from_comparisons_at_each_level():

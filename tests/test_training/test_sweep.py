@@ -16,8 +16,7 @@ from training.evaluation.jobs import Job
 from training.learning.settings import settings_for
 from training.shared.task import Task
 from training.sweeps.cells import TrainingCell, read_cell
-from training.sweeps.file import SweepFile
-from training.sweeps.grid import tasks_of, trainings_of
+from training.sweeps.file import SweepFile, tasks_of, trainings_of
 from training.tuning import city, networks
 from training.tuning.legacy import searches
 from training.workers.attempts import attempt_sealed, seal

@@ -21,9 +21,8 @@ from support import COMMAND, FIXTURES, IDS, NETWORK_IDS, ROOT
 from training import NativeVecEnv, compare, train
 from training.evaluation.episodes import play
 from training.learning.legacy.algorithms import export
-from training.learning.loop import Learner
+from training.learning.loop import RESERVED_SEED, Learner
 from training.learning.settings import SB3_ALGORITHMS, settings_for
-from training.learning.validation import RESERVED_SEED
 from training.shared.task import Task
 
 SMALL = {"num_envs": 4, "checkpoints": 4, "validation_episodes": 4, "batch_size": 72, "layers": [8]}

@@ -1,6 +1,6 @@
 """The picture of `bimodal advise`: the fit against the counts, the settings, the season, and the bands of g and F."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,8 @@ from policies.model_based.review import Review
 from training.reports.run_figures import draw_estimate
 from training.shared.drawing import new_figure
 
-if TYPE_CHECKING:  # Matplotlib is imported only to draw
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-
-def advice_figure(periods: Periods, found: Review) -> "Figure":
+def advice_figure(periods: Periods, found: Review) -> Any:
     figure, panels = new_figure(3, 3, width=3.9, height=2.7, height_ratios=(3, 1.3, 2.6))
     top, middle, bottom = panels.reshape(3, 3)
     counts, settings = _widened(top), _widened(middle)
@@ -30,7 +26,7 @@ def advice_figure(periods: Periods, found: Review) -> "Figure":
     return figure
 
 
-def _widened(row: np.ndarray) -> "Axes":
+def _widened(row: np.ndarray) -> Any:
     """The first panel of a row, in the place of all."""
     first, *others = row
     for axes in others:
@@ -40,7 +36,7 @@ def _widened(row: np.ndarray) -> "Axes":
     return first
 
 
-def _draw_counts(axes: "Axes", periods: Periods, found: Review) -> None:
+def _draw_counts(axes: Any, periods: Periods, found: Review) -> None:
     middles = periods.starts + periods.days // 2
     axes.plot(middles, periods.ridership, ".", color="0.6", markersize=2 if len(middles) > 300 else 6, label="counted")
     axes.plot(middles, found.fitted * found.season, label="fit")
@@ -52,7 +48,7 @@ def _draw_counts(axes: "Axes", periods: Periods, found: Review) -> None:
     axes.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
 
 
-def _draw_settings(axes: "Axes", periods: Periods) -> None:
+def _draw_settings(axes: Any, periods: Periods) -> None:
     edges = np.append(periods.starts, periods.last_date + 1)
     for each, lever, values, color in (
         (axes, "fare", periods.fare, "C2"),
@@ -63,7 +59,7 @@ def _draw_settings(axes: "Axes", periods: Periods) -> None:
         each.spines["top"].set_visible(False)
 
 
-def _draw_season(axes: "Axes", periods: Periods, found: Review) -> None:
+def _draw_season(axes: Any, periods: Periods, found: Review) -> None:
     new_year = (periods.starts[-1].astype("datetime64[Y]") - periods.starts[0]).astype(int) + 1
     axes.plot(found.belief.season(new_year + np.arange(365)))
     axes.axhline(1, color="0.6", linewidth=1)
@@ -71,7 +67,7 @@ def _draw_season(axes: "Axes", periods: Periods, found: Review) -> None:
     axes.set(ylabel="season, as a factor", xlim=(0, 364))
 
 
-def _draw_crowding(axes: "Axes", found: Review, visited: np.ndarray) -> None:
+def _draw_crowding(axes: Any, found: Review, visited: np.ndarray) -> None:
     highest = max(1.2 * np.quantile(visited, 0.95), found.belief.known.load)
     loads = np.linspace(0, highest, 100)
     draw_estimate(axes, loads, found.belief.crowding(loads))
@@ -80,7 +76,7 @@ def _draw_crowding(axes: "Axes", found: Review, visited: np.ndarray) -> None:
     axes.legend(frameon=False)
 
 
-def _draw_taste(axes: "Axes", found: Review, visited: np.ndarray) -> None:
+def _draw_taste(axes: Any, found: Review, visited: np.ndarray) -> None:
     advantages = found.belief.known.money * np.linspace(-35, 20, 111)
     draw_estimate(axes, advantages, found.belief.taste(advantages))
     axes.plot(np.full_like(visited, advantages[0]), visited, "_", color="0.4", markersize=12)

@@ -1,6 +1,7 @@
-"""What `bimodal advise` has reason to doubt in a history or a scenario, though its answer may still be of use."""
+"""What `bimodal advise` has reason to doubt, in the history, the scenario or the answer, which may still be of use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from bimodal_env.model.costs import bus_load
 from bimodal_env.parameters import Parameters
 from bimodal_env.records.dates import YEAR
 from bimodal_env.records.periods import Periods
+from bimodal_env.records.summary import rounded
 from bimodal_env.scenarios.scenario import Scenario
 from policies.model_based.review import Review
-from training.advice.reliability import recent_ridership
+from training.advice.reliability import FAR, log_ratio, recent_ridership
 
 _LEAST_FARE_CHANGE, _LEAST_FREQUENCY_CHANGE = 0.1, 0.02  # in money units, and as a share
 _FULLEST_BUS = 300  # riders a run
+Advice = Mapping[str, Any]  # what `advise` returns
+
+_BEYOND = 2  # a setting this many times the highest tried, or as many times less than the lowest, is far beyond them
 
 
 def public_keys(objective: str) -> list[str]:
@@ -101,3 +106,77 @@ def _on_evidence(knowledge: Knowledge, periods: Periods, found: Review) -> Itera
 
 def _spread(values: np.ndarray) -> float:
     return float(np.ptp(values)) if len(values) else 0.0
+
+
+class _Lever(NamedTuple):
+    name: str
+    bounds: tuple[float, float]
+    tried: np.ndarray
+    least_distance: float  # from what was tried, for a value to be far. A ratio says little near 0.
+
+    def bound_at(self, value: float) -> str | None:
+        low, high = self.bounds
+        slack = 1e-6 * (high - low)
+        if value >= high - slack:
+            return "the scenario's upper bound"
+        return "the scenario's lower bound" if value <= low + slack else None
+
+    def beyond_tried(self, value: float) -> str | None:
+        lowest, highest = self.tried.min(), self.tried.max()
+        if value - highest > max((_BEYOND - 1) * abs(highest), self.least_distance):
+            if highest <= 0:
+                return f"far above the highest {self.name} tried, {rounded(highest)}"
+            times = value / highest
+            return f"{times:,.{1 if times < 5 else 0}f} times any {self.name} tried"
+        if lowest - value > max(abs(lowest) / _BEYOND, self.least_distance):
+            return f"far below the lowest {self.name} tried, {rounded(lowest)}"
+        return None
+
+    def describe(self, value: float) -> str:
+        """Such as "the scenario's upper bound, and 8 times any fare tried". Empty for an ordinary value."""
+        return ", and ".join(filter(None, [self.bound_at(value), self.beyond_tried(value)]))
+
+
+def _free_levers(knowledge: Knowledge, periods: Periods, found: Review) -> list[_Lever]:
+    is_counted = np.isfinite(periods.ridership)
+    levers = [
+        _Lever("fare", knowledge.fare_bounds, periods.fare[is_counted], least_distance=found.belief.known.money),
+        _Lever("frequency", knowledge.frequency_bounds, periods.frequency[is_counted], least_distance=0),
+    ]
+    return [lever for lever in levers if lever.bounds[0] < lever.bounds[1]]
+
+
+def warnings_on_the_answer(knowledge: Knowledge, periods: Periods, found: Review, advice: Advice) -> Iterator[str]:
+    for lever in _free_levers(knowledge, periods, found):
+        best = advice["best"][lever.name]
+        finding = f"The best {lever.name}, {rounded(best)}, is {lever.describe(best)}."
+        if lever.bound_at(best):
+            yield f"{finding} The bound decides it, more than the counts do."
+        elif lever.beyond_tried(best):
+            warning = f"{finding} The prior decides it, more than the counts do."
+            if best > lever.tried.max():
+                limit = lever.bounds[1]
+                warning += f" It could have gone to {rounded(limit)}: {lever.describe(limit)}."
+            yield warning
+    settled, recent = advice["today"]["ridership"], recent_ridership(periods, found)
+    if abs(log_ratio(settled, recent, knowledge.demand)) > np.log(FAR):
+        yield (
+            f"Riders have yet to adjust to today's setting: the model expects {settled:,.0f} a day in the end, against "
+            f"recent counts of {recent:,.0f}. The gain is measured from the former."
+        )
+
+
+def caveats_of(knowledge: Knowledge, left: list[str], periods: Periods, found: Review, advice: Advice) -> Iterator[str]:
+    """What holds of most answers, and so is no warning. `left` are the public keys that were left at the paper's."""
+    exact = "The intervals take the scenario as exact, and the model as right."
+    if left == public_keys(knowledge.objective):
+        exact += f" The scenario is the paper's own corridor, in all of {', '.join(left)}."
+    yield exact
+    bests = [advice["best"], *(row["best"] for row in advice["sensitivity"] if row["reliable"])]
+    for lever in _free_levers(knowledge, periods, found):
+        lowest = min(best[f"{lever.name}_low"] for best in bests)
+        highest = max(best[f"{lever.name}_high"] for best in bests)
+        has_warning = bool(lever.describe(advice["best"][lever.name]))
+        for end in lowest, highest:
+            if lever.bound_at(end) and not has_warning:
+                yield f"An interval stops at a {lever.name} of {rounded(end)}, which is {lever.describe(end)}."

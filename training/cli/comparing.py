@@ -10,7 +10,7 @@ from typer import Argument, Option
 import training
 from training.cli import options as o
 from training.cli import printing
-from training.cli.network_flags import with_network_flags
+from training.cli.options import with_network_flags
 
 _POLICIES = f"Apart by commas. {o.POLICY} By default the paper's procedures, and each condition's own policies."
 _CONDITIONS = (

@@ -10,7 +10,7 @@ from typer import Exit, Option
 import training
 from training.cli import options as o
 from training.cli import printing
-from training.cli.network_flags import with_network_flags
+from training.cli.options import with_network_flags
 
 _TRAINED_ON = "A set's name or a TOML file. By default train, and for gru broad-train."
 _NOISE = "As compare takes it. By default seasonal on a set of many corridors, and otherwise 0.04."

@@ -1,7 +1,9 @@
 """Results go to standard output, and progress and notes to standard error. Users' text is never read as markup."""
 
+import collections
 import contextlib
 import functools
+import itertools
 import logging
 import sys
 import textwrap
@@ -24,7 +26,12 @@ def note(text: str) -> None:
 
 
 def show(result: Any, json: bool, as_text: Callable[[Any], None], out: Path | None = None) -> None:
-    (print_json if json else as_text)(result)
+    from training.shared.output import json_text
+
+    if json:
+        sys.stdout.write(json_text(result))
+    else:
+        as_text(result)
     if out is not None:
         note(f"Wrote {out}")
 
@@ -48,13 +55,7 @@ def with_notes(command: Callable[..., None]) -> Callable[..., None]:
     def noted(*arguments: Any, **options: Any) -> None:
         from bimodal_env.errors import PolicyFailure, notes_to  # here, since it would slow `--help`
 
-        told = set[str]()
-
-        def tell(message: str) -> None:
-            if message not in told:
-                told.add(message)
-                note(f"Note: {message}")
-
+        tell = functools.cache(lambda message: note(f"Note: {message}"))
         with notes_to(tell), warnings.catch_warnings(action="ignore", category=PolicyFailure):
             command(*arguments, **options)
 
@@ -64,15 +65,8 @@ def with_notes(command: Callable[..., None]) -> Callable[..., None]:
 @contextlib.contextmanager
 def summaries_once() -> Iterator[None]:
     """Print what was understood of each file of counts, which the readers log."""
-    told = set[str]()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        was_told = record.getMessage() in told
-        told.add(record.getMessage())
-        return not was_told
-
-    handler = logging.StreamHandler()
-    handler.addFilter(is_new)
+    handler, times_told = logging.StreamHandler(), collections.defaultdict[str, Iterator[int]](itertools.count)
+    handler.addFilter(lambda record: next(times_told[record.getMessage()]) == 0)
     logger = logging.getLogger("bimodal_env.records")
     level = logger.level
     logger.setLevel(logging.INFO)
@@ -86,12 +80,6 @@ def summaries_once() -> Iterator[None]:
 
 def with_pairs(network: Any, result: dict[str, Any]) -> dict[str, Any]:
     return result if network is None else {"origin": network.pairs[:, 0], "destination": network.pairs[:, 1], **result}
-
-
-def print_json(value: Any) -> None:
-    from training.shared.output import json_text
-
-    sys.stdout.write(json_text(value))
 
 
 @contextlib.contextmanager
@@ -160,12 +148,8 @@ def print_tables(tables: Sequence[Any], legend: str) -> None:
     for table in tables:
         # Two lines a heading keep a comparison near 110 columns.
         folded = [heading.replace(" ", "\n") if " " in heading else f"\n{heading}" for heading in table.headings]
-        print_table(
-            folded if any(" " in each for each in table.headings) else table.headings,
-            table.cells,
-            table.title,
-            table.left,
-        )
+        headings = folded if any(" " in each for each in table.headings) else table.headings
+        print_table(headings, table.cells, table.title, table.left)
         for line in table.notes:
             print(textwrap.fill(line, 110, break_long_words=False, break_on_hyphens=False))
     print(f"\n{textwrap.fill(legend, 110)}")

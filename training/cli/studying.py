@@ -9,7 +9,7 @@ from typer import Argument, Option
 import training
 from training.cli import options as o
 from training.cli import printing
-from training.cli.network_flags import with_network_flags
+from training.cli.options import with_network_flags
 
 
 @with_network_flags
@@ -64,12 +64,9 @@ def reproduce(
         rows = training.reproduce(out, overwrite=overwrite, progress=progress)
 
     def as_text(rows: list[dict[str, Any]]) -> None:
-        printed = [
-            row | {"paper": row["paper"] and f"{row['paper']:,.2f}", "range": f"{row['range']:.0e}"} for row in rows
-        ]
-        printing.print_table(
-            list(rows[0]), [[printing.text_of(value) for value in row.values()] for row in printed], left=2
-        )
+        texts = [{"paper": row["paper"] and f"{row['paper']:,.2f}", "range": f"{row['range']:.0e}"} for row in rows]
+        cells = [list(map(printing.text_of, (row | own).values())) for row, own in zip(rows, texts, strict=True)]
+        printing.print_table(list(rows[0]), cells, left=2)
 
     printing.show(rows, json, as_text, out)
 
@@ -79,9 +76,7 @@ def stress(
     objective: o.Objective,
     scenario: Annotated[str, Option(help="A TOML file or a set, for the public values alone.")] = "paper",
     noise: o.Noise = 0.04,
-    ranges: Annotated[
-        str, Option(help="The ranges of g, f and delta to search: city, or the legacy wild or broad.")
-    ] = "wild",
+    ranges: Annotated[str, Option(help="Of g, f and delta, to search: city, or the legacy wild or broad.")] = "wild",
     budget: Annotated[int, Option(help="The episodes that the search may play.")] = 1500,
     seed: o.Seed = 0,
     workers: Annotated[int, Option(help="Processes. More than one helps a slow policy.")] = 1,

@@ -15,10 +15,9 @@ from bimodal_env.records.history import HistorySource, read_history
 from bimodal_env.records.periods import Periods, periods_of
 from bimodal_env.scenarios.sets import ScenarioSource, load_scenarios
 from policies.model_based.review import Review, review
-from training.advice.caveats import caveats_of, warnings_on_the_answer
 from training.advice.figures import advice_figure
 from training.advice.reliability import causes_of_unreliability, monthly_means, recent_ridership
-from training.advice.warnings import left_at_the_papers, warnings_of
+from training.advice.warnings import caveats_of, left_at_the_papers, warnings_of, warnings_on_the_answer
 from training.shared.drawing import save_figure
 from training.shared.output import checked_folder, rows_of, write_csv, write_result
 

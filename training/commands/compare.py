@@ -1,7 +1,8 @@
-"""`bimodal compare`: policies on the same episodes."""
+"""`bimodal compare`: policies on the same episodes. The other comparisons begin and end as it does."""
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from bimodal_env.envs.ids import CORRIDOR_IDS, NETWORK_IDS
 from bimodal_env.episodes.rules import StepLength
@@ -10,14 +11,14 @@ from bimodal_env.model.counting import Noise, counts_of
 from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import ScenarioSource
 from bimodal_env.scenarios.worlds import NOISY
-from training.commands.concluding import conclude
 from training.evaluation.entrants import PolicySource
-from training.evaluation.jobs import BATCH_SIZE, MAX_EPISODES, episode_count, evaluate
+from training.evaluation.jobs import BATCH_SIZE, MAX_EPISODES, Result, episode_count, evaluate
 from training.evaluation.lineup import gather, match_up, with_references
 from training.evaluation.maps import map_jobs, map_rows
-from training.evaluation.rows import Row
-from training.shared.output import checked_folder
-from training.shared.progress import Progress, reporter
+from training.evaluation.rows import Row, contests_of, summary_rows
+from training.reports.report import Rows, write_report
+from training.shared.output import checked_folder, versions
+from training.shared.progress import Interrupted, Progress, reporter
 from training.shared.task import MAX_SEED, MOST_PERIODS, Task, built_network
 from training.workers.executor import Executor, worker_count
 
@@ -86,3 +87,22 @@ def tasks_of(
 def check_size(episodes: int, periods: int) -> None:
     if episodes * periods > MAX_STEPS:
         raise BimodalError(f"episodes times periods is above the limit of {MAX_STEPS:,}. Lower one of them.")
+
+
+def conclude(
+    results: Sequence[Result],
+    folder: Path | None,
+    settings: Row,
+    progress: Progress,
+    maps: Sequence[Row] = (),
+    interrupted: bool = False,
+) -> list[Row]:
+    """After Ctrl-C, the rows come with the exception."""
+    contests = contests_of(results)
+    rows = Rows(row for contest in contests for row in summary_rows(contest))
+    if folder:
+        about = {"versions": versions(), "settings": settings | {"tasks": [each.task.described() for each in contests]}}
+        write_report(folder, about, contests, rows, maps, progress)
+    if interrupted or any(result.interrupted for result in results):
+        raise Interrupted(rows)
+    return rows

@@ -18,10 +18,9 @@ from training.evaluation.lineup import gather, match_up
 from training.evaluation.robustness import curve_rows, jobs_at, needed, with_yardsticks
 from training.evaluation.rows import Row, contests_of
 from training.reports import curves
-from training.shared.output import checked_folder
+from training.shared.output import checked_folder, versions
 from training.shared.progress import Interrupted, Progress, reporter
 from training.shared.task import MAX_SEED
-from training.shared.versions import versions
 from training.workers.executor import Executor
 
 

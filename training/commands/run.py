@@ -21,8 +21,7 @@ from training.evaluation.episodes import Builder, Players
 from training.evaluation.references import best_path
 from training.evaluation.scores import optimum_of, settled_since
 from training.models.guest import EpisodeBatch, Guest
-from training.reports.network_map import save_network
-from training.reports.run_figures import estimates_figure, trajectory_figure
+from training.reports.run_figures import estimates_figure, network_figure, trajectory_figure
 from training.shared.drawing import remove_figure, save_figure
 from training.shared.output import checked_folder, rows_of, write_result
 from training.shared.progress import Progress, reporter, silent
@@ -214,8 +213,8 @@ def _write_trace(folder: Path, task: Task, entrant: Entrant, trace: Trace) -> No
     save_figure(trajectory_figure(task, entrant.name, trace.rows, best), folder / "trajectory.png", flat)
     if task.network:
         lines = trace.info["fare"], trace.info["ridership"]
-        save = functools.partial(save_figure, path=folder / "network.png")
-        save_network(task, save, f"where {entrant.name} ended", lines)
+        figure, numbers = network_figure(task, f"where {entrant.name} ended", lines)
+        save_figure(figure, folder / "network.png", numbers)
     if entrant.entry and entrant.entry.has_estimates:
         truth = task.scenarios[0]
         truth = truth.after_change() if truth.change and truth.change.step <= trace.steps else truth

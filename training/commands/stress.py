@@ -15,7 +15,7 @@ from bimodal_env.scenarios.worlds import LEGACY, NOISY, SEARCHED
 from training.evaluation.adversary import Adversary
 from training.evaluation.entrants import PolicySource, entrants_of
 from training.evaluation.statistics import Sample
-from training.reports.stress_figure import stress_figure
+from training.reports.run_figures import stress_figure
 from training.shared.drawing import save_figure
 from training.shared.output import checked_folder, write_result
 from training.shared.progress import Progress, reporter

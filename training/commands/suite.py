@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bimodal_env.errors import BimodalError, whole_number
 from bimodal_env.model.objectives import OBJECTIVES
-from training.commands.concluding import conclude
+from training.commands.compare import conclude
 from training.evaluation.conditions import newest_names, tasks_under
 from training.evaluation.entrants import PolicySource
 from training.evaluation.jobs import MAX_EPISODES, Job, evaluate

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bimodal_env.errors import BimodalError
 from policies.learned.agent import AGENT_FILE
-from training.commands.concluding import conclude
+from training.commands.compare import conclude
 from training.evaluation.conditions import newest_names
 from training.evaluation.entrants import Entrant
 from training.evaluation.jobs import Job, Result, episode_count
@@ -15,9 +15,8 @@ from training.shared.progress import Progress, reporter
 from training.shared.runs import require_extra
 from training.shared.task import Task
 from training.sweeps.cells import TrainingCell
-from training.sweeps.file import SweepFile
+from training.sweeps.file import SweepFile, tasks_of, trainings_of
 from training.sweeps.folder import CellFolder
-from training.sweeps.grid import tasks_of, trainings_of
 from training.workers.attempts import Attempt
 from training.workers.executor import Executor
 

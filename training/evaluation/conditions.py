@@ -1,6 +1,5 @@
 """The suite's conditions, and the policies that it takes by default."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -31,11 +30,6 @@ def tasks_under(conditions: str | Sequence[str] | None, objectives: Iterable[str
     return list(dict.fromkeys(tasks))
 
 
-def split_version(name: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(.+)-v(\d+)", name)
-    return (match[1], int(match[2])) if match else (name, 1)
-
-
 def usual_names(task: Task) -> list[str]:
     """The default policies of the task's world that serve it."""
     serving = names_for(task.objective, task.network is not None)
@@ -44,7 +38,8 @@ def usual_names(task: Task) -> list[str]:
 
 def newest_names(task: Task) -> list[str]:
     """Of the usual names: the paper's procedures, and the newest version of each other policy."""
-    versions: dict[str, list[str]] = {}
+    versions: dict[str, dict[int, str]] = {}
     for name in usual_names(task):
-        versions.setdefault(name if name in LITERAL else f"{split_version(name)[0]}-vN", []).append(name)
-    return [max(names, key=split_version) for names in versions.values()]
+        stem, _, number = name.partition("-v")
+        versions.setdefault(name if name in LITERAL else f"{stem}-vN", {})[int(number or 1)] = name
+    return [names[max(names)] for names in versions.values()]

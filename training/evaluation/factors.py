@@ -24,7 +24,7 @@ class Factor(NamedTuple):
     checked: Callable[[str, Any], Level]  # from a name for the message, and a caller's level
     vary: Callable[[Task, Any], Task]
     base: Callable[[Task], Level]
-    # From and to the level at which the city's median scenario leaves all that city-train holds.
+    # Between these levels, most of the city's scenarios stay ones that it could have drawn.
     trained: tuple[Level, Level]
     is_ordered: bool = True
 
@@ -84,7 +84,7 @@ FACTORS = {
         checked=_number(0, 1000),
         vary=on_hidden("crowding", changes.scaled),
         base=lambda _: 1.0,
-        trained=(0.096, 5.6),
+        trained=(0.55, 1.45),
     ),
     "crowding-shape": Factor(
         axis=f"crowding-shape: g at {USUAL_LOAD:g} riders a bus is kept",
@@ -101,7 +101,7 @@ FACTORS = {
         checked=_number(-100, 100),
         vary=on_hidden("taste", changes.shifted),
         base=lambda _: 0.0,
-        trained=(-3.7, 1.6),
+        trained=(-0.36, 0.36),
     ),
     "taste-spread": Factor(
         axis="taste-spread: f's width, as a multiple",
@@ -109,7 +109,7 @@ FACTORS = {
         checked=_number(1e-3, 1000),
         vary=on_hidden("taste", changes.stretched),
         base=lambda _: 1.0,
-        trained=(0.45, 2.1),
+        trained=(0.64, 1.62),
     ),
     "taste-shape": Factor(
         axis="taste-shape: the median and width are kept",

@@ -59,9 +59,8 @@ class _Heading:
 
 
 @functools.lru_cache(maxsize=8)
-def _best_on_network(pool: NetworkPool, steps: int) -> tuple[np.ndarray, np.ndarray]:
-    fares, frequencies = oracle.best_for_all(pool, _weights(pool, range(len(pool.scenarios)), steps))
-    return fares, frequencies
+def _best_on_network(pool: NetworkPool, steps: int) -> Any:
+    return oracle.best_for_all(pool, _weights(pool, range(len(pool.scenarios)), steps))
 
 
 @functools.lru_cache(maxsize=16)
@@ -83,7 +82,7 @@ def _weights(pool: Phases, members: Sequence[int], steps: int) -> np.ndarray:
 
 def best_blind(pool: Pool, index: int, steps: int) -> tuple[float, float]:
     """`blind`'s setting on the corridor of this scenario."""
-    return _best_on_corridor(pool, public_values(pool.scenarios[index], pool.objective), steps)
+    return _best_on_corridor(pool, public_values(pool.scenarios[index], pool.objective), steps if pool.changes else 1)
 
 
 @functools.lru_cache(maxsize=2048)
@@ -111,18 +110,12 @@ def _best_on_corridor(pool: Pool, corridor: Hashable, steps: int) -> tuple[float
     points, found = points[np.argsort(scanned, kind="stable")], list[OptimizeResult]()
     while len(points) and len(found) < _REFINED:
         start, box = points[0], [(0, 1)] * free.sum()
-        found.append(
-            minimize(lambda x: regrets(x[None])[0], start, method="Nelder-Mead", bounds=box, options=_options(start))
-        )
+        simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.03, -0.03))])  # away from the nearer bound
+        options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": np.inf}
+        found.append(minimize(lambda x: regrets(x[None])[0], start, method="Nelder-Mead", bounds=box, options=options))
         points = points[np.abs(points - start).max(axis=1) > _APART]
     ((fare, frequency),) = settings_at(min(found, key=lambda each: each.fun).x[None])
     return fare, frequency
-
-
-def _options(start: np.ndarray) -> dict[str, Any]:
-    """A first simplex as wide as the grid, which leans away from the nearer bound."""
-    simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.03, -0.03))])
-    return {"initial_simplex": simplex, "xatol": 1e-5, "fatol": np.inf}
 
 
 def best_path(task: Task, steps: np.ndarray) -> dict[str, np.ndarray]:

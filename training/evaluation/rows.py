@@ -13,9 +13,9 @@ from bimodal_env.errors import note
 from bimodal_env.scenarios.worlds import SPLITS, Split
 from training.evaluation.conditions import DRAWN_ALIKE
 from training.evaluation.episodes import MAX_TRIALS
-from training.evaluation.excess import Scale, reward_units
 from training.evaluation.jobs import Result
 from training.evaluation.references import Reference
+from training.evaluation.scores import Scale, reward_units
 from training.evaluation.statistics import LEAST_UNITS, Sample
 from training.shared.task import Task, noise_text
 

@@ -1,16 +1,19 @@
-"""Played episodes, and the scores of each."""
+"""Played episodes, the scores of each, and excess: where mean regret lies from `clairvoyant`, 0, to `blind`, 1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.model.objectives import OBJECTIVES, as_gain
+from training.shared.task import Task
 
 FINAL_STEPS = 6
 SETTLED = 0.01  # of the optimum's size
+_ROUNDING = 1e-9  # of the optimum's size
 
 
 def optimum_of(info: dict[str, Any], objective: str) -> np.ndarray:
@@ -80,3 +83,31 @@ class Episodes:
         for step in range(1, self.day.shape[1]):
             since = settled_since(since, self.day[:, step - 1], self.regret[:, step], self.optimum[:, step])
         return since
+
+
+class Scale(NamedTuple):
+    """For each episode: the Field reward's unit, and in it `clairvoyant`'s mean regret and the gap to `blind`'s."""
+
+    units: np.ndarray
+    floor: np.ndarray
+    gap: np.ndarray
+
+    @classmethod
+    def between(cls, clairvoyant: Episodes, blind: Episodes, task: Task) -> Self:
+        units, gap = reward_units(task, len(blind.day)), blind.mean_regret - clairvoyant.mean_regret
+        gap[np.abs(gap) <= _ROUNDING * np.abs(blind.optimum).max(axis=1)] = 0.0
+        return cls(units, clairvoyant.mean_regret / units, gap / units)
+
+    def above_floor(self, mean_regrets: np.ndarray) -> np.ndarray:
+        return mean_regrets / self.units - self.floor
+
+    def excess(self, mean_regrets: np.ndarray) -> float | None:
+        """None where `blind` does no worse than `clairvoyant`."""
+        return float(self.above_floor(mean_regrets).mean() / self.gap.mean()) if self.gap.mean() > 0 else None
+
+
+def reward_units(task: Task, episodes: int) -> np.ndarray:
+    units = np.empty(episodes)
+    for knowledge, places in task.corridors(range(episodes)):
+        units[places] = knowledge.reward_unit if isinstance(knowledge, Knowledge) else np.sum(knowledge.demand)
+    return units

@@ -3,12 +3,13 @@
 Every stretch starts from fresh episodes and its own seed, so a resumed run gives the same agent as an unbroken one.
 """
 
+import dataclasses
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
+import gymnasium
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
@@ -17,50 +18,31 @@ from threadpoolctl import threadpool_limits
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import write_atomically
 from bimodal_env.model.counting import counts_of
+from bimodal_env.scenarios.worlds import CITY, world_of
 from policies.learned.agent import AGENT_FILE, StoredAgent
+from training.evaluation.episodes import FINAL_STEPS, episode_seed, play
 from training.learning import checkpoints
 from training.learning.gru.trainer import GruTrainer
 from training.learning.legacy.sb3_trainer import MODEL_FILE, Sb3Trainer
 from training.learning.settings import GruSettings, Settings
-from training.learning.validation import validate
 from training.shared.drawing import new_figure, save_figure
 from training.shared.output import write_csv
 from training.shared.progress import Progress
-from training.shared.task import Task
+from training.shared.task import MAX_SEED, Task
 
-
-class Trainer(Protocol):
-    """What the loop needs of a method."""
-
-    ends: list[int]  # the steps that have been taken when each stretch ends
-    taught: int  # the stretches of imitation, which come first
-
-    @property
-    def steps(self) -> int: ...
-
-    def learn(self, stretch: int, seed: int, report: Callable[[], object]) -> None: ...
-
-    def agent(self, training: dict[str, Any]) -> StoredAgent:
-        """As it would be shipped. `training` says where it came from."""
-
-    def other_files(self) -> dict[str, bytes]:
-        """To keep beside the best agent."""
-
-    def log_to(self, logger: Logger) -> None: ...
-
-    def state(self) -> dict[str, Any]:
-        """As tensors and plain values."""
-
-    def restore(self, state: dict[str, Any]) -> None: ...
+RESERVED_SEED = MAX_SEED + 1  # no command takes it, so an agent is never scored on the episodes that chose it
 
 
 class Learner:
-    """Building one checks the settings, and writes nothing."""
+    """Building one checks the settings, and writes nothing.
+
+    A trainer's `ends` are the steps taken when each stretch ends, and its first `taught` stretches are of imitation.
+    """
 
     def __init__(self, task: Task, algo: str, settings: Settings | GruSettings, seed: int) -> None:
         self._task, self._settings, self._seed = task, settings, seed
         self._score = "mean_regret" if settings.field else "final_regret"  # what a checkpoint is chosen by
-        self.trainer: Trainer
+        self.trainer: GruTrainer | Sb3Trainer
         if isinstance(settings, GruSettings):
             self.trainer = GruTrainer(task, settings, seed)
         else:
@@ -159,3 +141,22 @@ class Learner:
         digits = 5 if self._settings.field else 3
         agent.metadata["training"][f"validation_{self._score}"] = round(point[self._score], digits)
         return {AGENT_FILE: agent.to_bytes(), **self.trainer.other_files()}
+
+
+def validate(agent: Any, trained_on: Task, episodes: int, *, field: bool) -> dict[str, float]:
+    """Final and mean regret: in money a day, or for an agent that serves any corridor in the reward's unit."""
+    world = world_of(trained_on.scenario)
+    is_held_out = trained_on.scenario == world.train
+    task = dataclasses.replace(trained_on, scenario=world.validation) if is_held_out else trained_on
+    if not field:
+        played = play(lambda *_: agent, task, range(episodes), 0 if is_held_out else RESERVED_SEED)
+        return {"final_regret": float(played.final_regret.mean()), "mean_regret": float(played.mean_regret.mean())}
+    envs: Any = gymnasium.make_vec(CITY.ids[task.objective], episodes, max_episode_steps=task.steps, **task.arguments())
+    seeds = [episode_seed(RESERVED_SEED, episode) for episode in range(episodes)]
+    observations, _ = envs.reset(seed=seeds, options={"scenario": np.arange(episodes) % len(task.scenarios)})
+    agent.told, state, regrets = envs._engine.exact_public_values(), None, []
+    for _ in range(task.steps):
+        actions, state = agent.predict(observations, state)
+        observations, rewards, *_ = envs.step(actions)
+        regrets.append(-float(np.mean(rewards)))
+    return {"final_regret": float(np.mean(regrets[-FINAL_STEPS:])), "mean_regret": float(np.mean(regrets))}

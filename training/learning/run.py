@@ -8,16 +8,12 @@ from typing import Any
 from bimodal_env.errors import BimodalError, note
 from bimodal_env.files import write_atomically
 from policies.learned.agent import AGENT_FILE
-from training.learning.settings import (
-    GruSettings,
-    Settings,
-)
+from training.learning.settings import GruSettings, Settings
 from training.shared.digests import digest_by_names
-from training.shared.output import checked_folder, json_text
+from training.shared.output import checked_folder, json_text, versions
 from training.shared.progress import Progress, silent
 from training.shared.runs import FORMAT, RUN_FILE, read_run, require_extra
 from training.shared.task import Task
-from training.shared.versions import versions
 
 _CONTENTS = (RUN_FILE, AGENT_FILE, "best_model.zip", "curve.csv", "curve.png", "curve.pdf", "checkpoints/step-*.pt")
 

@@ -111,10 +111,8 @@ def _gru_settings(task: Task, overrides: Mapping[str, Any]) -> GruSettings:
     if task.network:
         raise BimodalError("gru is for corridors. On a network, choose another algorithm.")
     defaults = read_toml(_DEFAULTS)["gru"]
-    values = {key: value for key, value in defaults.items() if not isinstance(value, dict)} | defaults[task.objective]
-    if task.world is CITY:
-        values |= defaults["city"][task.objective]
-    values["mixed_counts"] = task.noise_label == "seasonal"
+    city = [defaults["city"], defaults["city"][task.objective]] if task.world is CITY else []
+    values = _layered(defaults, defaults[task.objective], {"mixed_counts": task.noise_label == "seasonal"}, *city)
     if task.scenario != usual_scenario("gru"):
         values["field_share"] = 0.0
     return GruSettings(**values | dict(overrides))
@@ -133,10 +131,7 @@ def settings_for(algo: str, objective: str, on_network: bool, overrides: Mapping
             raise BimodalError(f"A field agent has no setting {unused[0]}. Leave it out.")
         own = defaults["field"][algo]
         layers = [defaults["all"], defaults[algo], defaults["field"], own, own.get(objective, {})]
-    values = {"field": False} | {
-        k: value for layer in layers for k, value in layer.items() if not isinstance(value, dict)
-    }
-    values |= overrides
+    values = _layered({"field": False}, *layers) | dict(overrides)
     if algo == "ppo" and type(values["steps"]) is int and not overrides.keys() & {"num_envs", "n_steps", "batch_size"}:
         while values["num_envs"] > 8 and values["steps"] < _LEAST_ROLLOUTS * values["num_envs"] * values["n_steps"]:
             values |= {"num_envs": values["num_envs"] // 2, "batch_size": max(values["batch_size"] // 2, 96)}
@@ -149,6 +144,11 @@ def settings_for(algo: str, objective: str, on_network: bool, overrides: Mapping
     if settings.imitation and (algo != "ppo" or on_network):
         raise BimodalError("imitation works with ppo on a corridor alone. Set imitation=0.")
     return settings
+
+
+def _layered(*tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Later ones override earlier ones. The tables inside them are left out."""
+    return {key: value for table in tables for key, value in table.items() if not isinstance(value, dict)}
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -40,7 +40,7 @@ def stalled(rows: Sequence[Row]) -> list[str]:
     ]
 
 
-def why_twins(twin: str, original: str, *, noisy: bool) -> str:
+def _why_twins(twin: str, original: str, *, noisy: bool) -> str:
     waiting = [name for name in (twin, original) if name in LITERAL]
     if noisy and waiting:
         return f"{waiting[0]} waits for the counts to settle, and noisy counts never do, so it never moves."
@@ -145,3 +145,24 @@ def _caveat(row: Row) -> str | None:
     if row["corridors"] > 1 and row["intervals_over"] != "corridors":
         return f"With fewer than {LEAST_UNITS} corridors, the intervals speak for these alone, and not for new ones."
     return None
+
+
+def repeats(rows_by_place: Mapping[str, Sequence[Row]]) -> Iterator[str]:
+    """Why some policies score alike."""
+    places = dict[tuple[str, str], list[str]]()
+    for place, rows in rows_by_place.items():
+        for twin, original in twins(rows).items():
+            reason = _why_twins(twin, original, noisy=bool(rows[0]["noise"]))
+            places.setdefault((f"{twin} scores as {original}", reason), []).append(place)
+        for policy in stalled(rows):
+            places.setdefault((f"{policy} scores nearly as hold", WHY_STALLED), []).append(place)
+    for (finding, reason), where in places.items():
+        yield f"{finding}{f' on {listed(where)}' if any(where) else ''}. {reason}"
+
+
+def failures(rows: Sequence[Row]) -> Iterator[str]:
+    failed = dict[str, dict[str, None]]()
+    for row in rows:
+        if row["failed"]:
+            failed.setdefault(row["error"], {})[row["policy"]] = None
+    return (f"{listed(list(policies))} failed: {error}" for error, policies in failed.items())

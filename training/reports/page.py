@@ -2,8 +2,7 @@
 
 import base64
 import contextlib
-import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,8 @@ import jinja2
 from bimodal_env.errors import note, notes_to
 from training.evaluation.rows import Contest, Row
 from training.reports import figures, scorecard, tables
-from training.reports.network_map import save_network
 from training.reports.palette import Palette
+from training.reports.run_figures import network_figure
 from training.reports.scorecard_figure import colours, numbers_of, scorecard_figure, surprise_figure
 from training.shared.drawing import remove_figure, save_figure
 from training.shared.output import json_text, write_text
@@ -55,8 +54,9 @@ def write_page(
         surprises = by_surprise and gallery.add("surprises", surprise_figure(by_surprise), numbers_of(by_surprise), 150)
         for index, (contest, table) in enumerate(zip(contests, tables.tables_of(rows), strict=True)):
             progress("report", index, len(contests))
-            add = functools.partial(_added, gallery, f"figures/{index + 1:02d}-{contest.task.objective}")
-            pictures = dict(_pictures(contest, contests, maps, palette, add))
+            stem = f"figures/{index + 1:02d}-{contest.task.objective}"
+            drawn = _figures(contest, contests, maps, palette)
+            pictures = {kind: gallery.add(f"{stem}-{kind}", figure, numbers) for kind, figure, numbers in drawn}
             members = [row for row in (next(remaining) for _ in contest.results) if "improves_on" in row]
             sections.append({"table": table, "pictures": pictures, "rows": members, "task": contest.task})
     page = render("report", cards=cards, surprises=surprises, sections=sections, about=json_text(about))
@@ -77,28 +77,22 @@ def render(template: str, **values: Any) -> str:
     return pages.get_template(f"{template}.html.jinja").render(values)
 
 
-def _added(gallery: Gallery, stem: str, kind: str, figure: Any, numbers: Any = None) -> tuple[str, str]:
-    return kind, gallery.add(f"{stem}-{kind}", figure, numbers)
-
-
-def _pictures(
-    contest: Contest, contests: Sequence[Contest], maps: Sequence[Row], palette: Palette, add: Callable[..., Any]
-) -> Iterator[tuple[str, str]]:
-    """In a suite, an objective's first contest has one figure for all of its conditions."""
+def _figures(contest: Contest, contests: Sequence[Contest], maps: Sequence[Row], palette: Palette) -> Iterator[Any]:
+    """Each one's kind, itself and its numbers. In a suite, an objective's first contest has one for all conditions."""
     task = contest.task
     if not contest.finished:
         return
     if task.condition:
         alike = [each for each in contests if each.task.objective == task.objective and each.finished]
         if contest is alike[0]:
-            yield add("conditions", figures.conditions_figure(alike, palette))
+            yield "conditions", figures.conditions_figure(alike, palette), None
         return
-    yield add("regret", figures.regret_figure(contest, palette))
-    yield add("episode", figures.episode_figure(contest, palette))
+    yield "regret", figures.regret_figure(contest, palette), None
+    yield "episode", figures.episode_figure(contest, palette), None
     own = [row for row in maps if row["objective"] == task.objective and row["policy"] in contest.finished]
     if any(row["episodes"] for row in own):
-        yield add("robustness", figures.maps_figure(task, own, palette), own)
+        yield "robustness", figures.maps_figure(task, own, palette), own
     if task.network:
         with collected_notes():  # the episodes have given them already
-            picture = save_network(task, functools.partial(add, "network"))
-        yield picture
+            drawn = network_figure(task)
+        yield "network", *drawn

@@ -1,13 +1,11 @@
 """A comparison's folder: the numbers, the figures, and one self-contained page."""
 
-import json
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from bimodal_env.errors import BimodalError
-from bimodal_env.files import check_format, read_text
+from bimodal_env.files import read_json
 from bimodal_env.scenarios.worlds import SPLITS
 from training.evaluation.episode_rows import episode_rows, scenario_rows
 from training.evaluation.rows import Contest, Row
@@ -70,10 +68,6 @@ def write_numbers(
 
 def load_results(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """What a comparison, or `robustness`, stored: `versions`, `settings`, `rows`, `robustness` and `episodes`."""
-    path = Path(folder, RESULTS_FILE)
-    try:
-        content = dict(json.loads(read_text(path, 4 * 10**9)))
-    except (json.JSONDecodeError, TypeError):
-        raise BimodalError(f"{path} is damaged. Restore it, or run the comparison again.") from None
-    check_format(content.pop("format", None), FORMAT, path)
+    content = read_json(Path(folder, RESULTS_FILE), 4 * 10**9, FORMAT, "run the comparison again")
+    del content["format"]
     return content | {"rows": Rows(content.get("rows", ()))}

@@ -116,27 +116,9 @@ class Card(NamedTuple):
             *claims.untuned([row for rows in columns.values() for row in rows]),
             *_settling(self.column(EXACT)),
             *claims.settled_from_the_start(self.column(EXACT)),
-            *self._repeats(),
-            *self._failures(),
+            *claims.repeats(columns),
+            *claims.failures([row for rows in self.rows.values() for row in rows.values()]),
         ]
-
-    def _repeats(self) -> Iterator[str]:
-        places = dict[tuple[str, str], list[str]]()
-        for name in self.conditions:
-            for twin, original in claims.twins(self.column(name)).items():
-                reason = claims.why_twins(twin, original, noisy=name != EXACT)
-                places.setdefault((f"{twin} scores as {original}", reason), []).append(name)
-            for policy in claims.stalled(self.column(name)):
-                places.setdefault((f"{policy} scores nearly as hold", claims.WHY_STALLED), []).append(name)
-        for (finding, reason), names in places.items():
-            yield f"{finding} on {listed(names)}. {reason}"
-
-    def _failures(self) -> Iterator[str]:
-        failures = dict[str, list[str]]()
-        for policy, rows in self.rows.items():
-            for error in dict.fromkeys(row["error"] for row in rows.values() if row["failed"]):
-                failures.setdefault(error, []).append(policy)
-        return (f"{listed(policies)} failed: {error}" for error, policies in failures.items())
 
 
 def cards_of(rows: Sequence[Row]) -> list[Card]:

@@ -76,18 +76,15 @@ def _once(rows: Sequence[Row]) -> Iterator[Row]:
 
 
 def _notes(members: Sequence[Row], finished: Sequence[Row]) -> Iterator[str]:
-    yield from (f"{row['policy']} failed: {row['error']}" for row in members if row["failed"])
+    yield from claims.failures(members)
     if finished and all(row["excess"] is None for row in finished):
         yield from _by_mean_regret(finished)
     yield from claims.leads({"": finished})
     yield from claims.caveats({"": finished})
     yield from claims.untuned(finished)
     yield from claims.settled_from_the_start(finished)
-    twins = claims.twins(finished)
-    for twin, original in twins.items():
-        yield f"{twin} scores as {original}. {claims.why_twins(twin, original, noisy=bool(members[0]['noise']))}"
-    stalled = claims.stalled(finished)
-    yield from (f"{name} scores nearly as hold. {claims.WHY_STALLED}" for name in stalled)
+    yield from claims.repeats({"": finished})
+    twins, stalled = claims.twins(finished), claims.stalled(finished)
     for row in finished:
         if len(seeds := row["training_seeds"]) > 1:
             name, text = ("excess", ratio) if row["excess"] is not None else ("final_regret", money)

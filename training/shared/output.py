@@ -1,11 +1,15 @@
-"""Output folders, CSV and JSON."""
+"""Output folders, CSV and JSON, and the versions that they record."""
 
+import contextlib
 import csv
+import functools
 import io
 import json
 import math
 import os
+import platform
 from collections.abc import Mapping, Sequence
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +17,9 @@ import numpy as np
 
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import write_atomically
-from training.shared.versions import versions
+
+_PACKAGES = ("bimodal-env", "gymnasium", "numpy", "scipy", "numba", "cobyqa")
+_TRAIN_EXTRA = ("stable-baselines3", "sb3-contrib", "torch")
 
 
 def checked_folder(out: str | os.PathLike[str], overwrite: bool, mend: str = "--overwrite") -> Path:
@@ -72,3 +78,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES + _TRAIN_EXTRA:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found

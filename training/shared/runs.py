@@ -2,12 +2,11 @@
 
 import csv
 import importlib.util
-import json
 from pathlib import Path
 from typing import Any
 
 from bimodal_env.errors import BimodalError
-from bimodal_env.files import check_format, read_text
+from bimodal_env.files import read_json, read_text
 
 FORMAT = 1
 RUN_FILE = "run.json"
@@ -24,13 +23,7 @@ def require_extra() -> None:
 
 def read_run(folder: Path) -> dict[str, Any]:
     """A run's settings and versions."""
-    path = folder / RUN_FILE
-    try:
-        record = dict(json.loads(read_text(path, 10**7)))
-    except (json.JSONDecodeError, TypeError):
-        raise BimodalError(f"{path} is damaged. Restore it, or start the run again with --overwrite.") from None
-    check_format(record.get("format"), FORMAT, path)
-    return record
+    return read_json(folder / RUN_FILE, 10**7, FORMAT, "start the run again with --overwrite")
 
 
 def is_finished(folder: Path) -> bool:

@@ -22,9 +22,9 @@ from training.evaluation.scores import Episodes
 from training.learning.run import train_task
 from training.learning.settings import GruSettings, Settings
 from training.shared.digests import digest_of
+from training.shared.output import versions
 from training.shared.runs import read_run
 from training.shared.task import Task
-from training.shared.versions import versions
 from training.workers.attempts import Work
 
 FORMAT = 1
@@ -32,13 +32,8 @@ _DAMAGED = (OSError, ValueError, EOFError, TypeError, NotImplementedError, zipfi
 
 
 def _key(inputs: dict[str, Any]) -> str:
-    stamped = {"format": FORMAT, "version": _version(), **inputs}
+    stamped = {"format": FORMAT, "version": versions().get("bimodal-env"), **inputs}
     return digest_of(json.dumps(stamped, sort_keys=True).encode())
-
-
-@functools.cache
-def _version() -> str | None:
-    return versions().get("bimodal-env")
 
 
 @functools.cache

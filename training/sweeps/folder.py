@@ -51,7 +51,8 @@ class CellFolder:
 
     def evaluate(self, jobs: Sequence[Job], executor: Executor, progress: Progress) -> list[Result]:
         stored = [load_result(self.path, job) for job in jobs]
-        executor.tell(*(text for result in stored if result for text in result.notes))
+        for text in (text for result in stored if result for text in result.notes):
+            executor.tell(text)
         missing = [job for job, result in zip(jobs, stored, strict=True) if result is None]
         fresh = iter(evaluate(missing, executor, progress, keep=functools.partial(store_result, self.path)))
         return [result or next(fresh) for result in stored]

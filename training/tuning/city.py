@@ -13,8 +13,7 @@ from policies.baselines.warm_start import city_start
 from policies.units import units_of
 from training.evaluation.references import best_blind
 from training.shared.task import Task
-from training.tuning.search import Criterion, Search, builder, mean_regret, search_for
-from training.tuning.spaces import Space
+from training.tuning.search import Criterion, Search, Space, builder, mean_regret, search_for
 from training.workers.attempts import collected_notes
 
 # A procedure that would do best to stay at its warm start can: its steps may be tiny, and its waits an episode long.
@@ -34,7 +33,6 @@ _SPACES: dict[tuple[str, str], Space] = {
     ("profit", "tepm-city"): _BOTH,
     ("social", "tesco-city"): _BOTH | {"secant_above": [0.0, 0.9]},
     ("time", RULE): _GAINS,
-    ("profit", RULE): {"markup": (0.02, 1.5), "root": (0.02, 1.5), "lag_days": (15, 3000)},
     ("social", RULE): _GAINS | {"crowding": (0.02, 1), "root": (0.01, 1)},
 }
 _IN_THE_CITY = Criterion(mean_regret, CITY.train, CITY.validation, CITY.noise, validation_episodes=512)

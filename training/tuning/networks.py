@@ -20,7 +20,7 @@ from policies.networks.typical import REFERENCE_LOAD, Commuters
 from training.evaluation.episodes import play
 from training.shared.progress import Progress, silent
 from training.shared.task import Task
-from training.tuning.spaces import Space, WholeRange, parameters_at, rounded
+from training.tuning.search import Space, WholeRange, parameters_at, rounded
 
 FORMAT = 1
 _DESCRIBED = 512  # the scenarios of `train` that give the expected commuters

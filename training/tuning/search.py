@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +14,35 @@ from policies.base import Policy
 from policies.baselines.tuned import Parameters
 from policies.registry import BASELINES
 from training.evaluation.episodes import Builder, play
-from training.evaluation.excess import reward_units
+from training.evaluation.scores import reward_units
 from training.shared.task import Task
-from training.tuning.spaces import Space, parameters_at
 from training.workers.attempts import collected_notes
+
+
+class WholeRange(NamedTuple):
+    low: int
+    high: int
+
+
+Span = list[Any] | tuple[float, float] | WholeRange  # choices, or a range that is searched on a log scale
+Space = dict[str, Span]
+
+
+def parameters_at(space: Mapping[str, Span], point: Iterable[float]) -> dict[str, Any]:
+    return {name: _value(span, share) for (name, span), share in zip(space.items(), point, strict=True)}
+
+
+def rounded(value: float) -> float:
+    """To the three digits that the stored files have."""
+    return float(f"{value:.3g}")
+
+
+def _value(span: Span, share: float) -> Any:
+    if isinstance(span, list):
+        return span[min(int(share * len(span)), len(span) - 1)]
+    low, high = span
+    value = low * (high / low) ** share
+    return round(value) if isinstance(span, WholeRange) else rounded(value)
 
 
 class Criterion(NamedTuple):

@@ -17,6 +17,9 @@ _PLUMBING = ("training.shared", "training.workers", "training.evaluation")
 class Work:
     """It takes all that it needs with it."""
 
+    is_users: Any = False
+    needs_a_process: Any = False  # whether it gets a worker even where there is to be only one process at work
+
     @property
     def name(self) -> str:
         raise NotImplementedError
@@ -25,15 +28,6 @@ class Work:
     def group(self) -> int:
         """Once one piece of a group has failed, the others are not begun."""
         return id(self)
-
-    @property
-    def is_users(self) -> bool:
-        return False
-
-    @property
-    def needs_a_process(self) -> bool:
-        """Whether it gets a worker even where there is to be only one process at work."""
-        return False
 
     def compute(self) -> Any:
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import functools
 import queue
 import threading
 import time
@@ -34,7 +35,7 @@ class Executor:
         self._workers = Processes(self._count) if scheduler is None else Cluster(scheduler)
         self._failed = set[int]()  # groups
         self._warm = set[str]()  # the names that have finished a piece
-        self._told, self._warned_of = set[str](), set[tuple[str, str]]()
+        self.tell, self._warned_of = functools.cache(note), set[tuple[str, str]]()  # each note once
         self.running: dict[Any, tuple[Any, float]] = {}  # each piece of work that is under way, and since when
 
     def __enter__(self) -> Self:
@@ -42,13 +43,6 @@ class Executor:
 
     def __exit__(self, *_: object) -> None:
         self._workers.close()
-
-    def tell(self, *notes: str) -> None:
-        """Each note once."""
-        for text in notes:
-            if text not in self._told:
-                self._told.add(text)
-                note(text)
 
     def run(self, works: Sequence[W]) -> Iterator[tuple[W, Attempt]]:
         """Ours go first, so that a user's policy that hangs holds none of them up."""
@@ -64,7 +58,8 @@ class Executor:
             self._failed.add(work.group)
             self._warn(work.name, outcome.error, outcome.traceback)
         self._warm.add(work.name)
-        self.tell(*outcome.notes)
+        for text in outcome.notes:
+            self.tell(text)
         return work, outcome
 
     def _warn(self, name: str, error: str, traceback: str | None) -> None:

@@ -1,4 +1,7 @@
-"""A network's links, trips and node positions."""
+"""A network's links, trips and node positions.
+
+Its files are found as the collection names them: `X_network_2016.tntp` has `X_trips_2016.tntp`.
+"""
 
 import math
 import re
@@ -10,7 +13,6 @@ from bimodal_env.errors import BimodalError
 from bimodal_env.network.heartbeat import Heartbeat
 from bimodal_env.network.roads import Roads
 from bimodal_env.network.tntp.columns import Columns
-from bimodal_env.network.tntp.names import beside, trips_file
 from bimodal_env.network.tntp.text import Numbering, TntpFile
 
 MAX_LINKS = 200_000
@@ -19,6 +21,8 @@ _TOTAL_TOLERANCE = 1e-5  # of the header's total flow, on top of its own roundin
 _ORIGIN = re.compile(r"origin\s*([^\s;]*)[\s;]*", re.IGNORECASE)
 # Only before an entry with a colon may the `;` be left out, or `2 : 1 000,5` would pass for two entries.
 _ENTRY = re.compile(r"([^\s:;,]++)\s*+[:,]\s*+([^\s:;]++)\s*+(?:;[\s;]*|$|(?=[^\s:;,]+\s*:))")
+_NAME = r"(?P<place>.*[_ -]|)(?P<kind>{})(?P<edition>[_ -].*)?\.tntp(?:\.txt)?"
+_KINDS = {"net": "net|network", "trips": "trips?", "node": "nodes?"}
 
 
 def read_tntp(path: Path, trips_path: Path | None = None) -> Roads:
@@ -115,3 +119,42 @@ def _positions(paths: list[Path]) -> dict[int, tuple[float, float]] | None:
         if math.isfinite(node + x + y):
             positions[int(node)] = x, y
     return positions or None
+
+
+def trips_file(path: Path) -> Path:
+    name = _parts(path, "net")
+    if name is None:
+        raise BimodalError(
+            f"{path} is not named *_net.tntp. Give the network file, with its *_trips.tntp beside it, "
+            "or name the trips file with --trips (`trips` in Python and sweep files)."
+        )
+    found = beside(path, "trips")
+    if len(found) == 1:
+        return found[0]
+    cause = (
+        f"has several trips files: {', '.join(other.name for other in found)}. Choose one"
+        if found
+        else f"has no trips file. Put {name['place']}trips{name['edition'] or ''}.tntp beside it, or name one"
+    )
+    raise BimodalError(f"{path} {cause} with --trips (`trips` in Python and sweep files).")
+
+
+def beside(path: Path, kind: str) -> list[Path]:
+    """The file of this kind whose name is closest to the network's, or all of them where none is."""
+    name = _parts(path, "net")
+    if name is None:
+        return []
+    if (plain := path.with_name(f"{name['place']}{kind}{name['edition'] or ''}.tntp")).is_file():
+        return [plain]
+    place, edition = name["place"].lower(), (name["edition"] or "").lower()
+    editions = {
+        other: (parts["edition"] or "").lower()
+        for other in sorted(path.parent.iterdir())
+        if (parts := _parts(other, kind)) and parts["place"].lower() == place
+    }
+    same = [other for other, its in editions.items() if its == edition]
+    return same or [other for other, its in editions.items() if not its or its.startswith(edition)]
+
+
+def _parts(path: Path, kind: str) -> re.Match[str] | None:
+    return re.fullmatch(_NAME.format(_KINDS[kind]), path.name, re.IGNORECASE)

@@ -3,9 +3,7 @@
 On a field corridor the move limits give away the scale of g and f. Here they do not.
 """
 
-import functools
-
-from bimodal_env.scenarios.dice import Dice, Values, rounded
+from bimodal_env.scenarios.dice import Dice, Values, rounded, shared
 from bimodal_env.scenarios.legacy import field
 from bimodal_env.scenarios.legacy.field import times
 from bimodal_env.scenarios.scenario import Scenario
@@ -70,11 +68,8 @@ def corridor(dice: Dice) -> tuple[Values, float]:
     return values, money
 
 
-@functools.cache
-def shared_corridors(seed: int) -> list[tuple[Values, float]]:
-    """Those that a test set takes in turn."""
-    dice = Dice(seed)
-    return [corridor(dice) for _ in range(field.TEST_CORRIDORS)]
+def shared_corridor(seed: int, index: int) -> tuple[Values, float]:
+    return shared(corridor, seed, field.TEST_CORRIDORS)[index % field.TEST_CORRIDORS]
 
 
 def broad(dice: Dice, _index: int = 0) -> Values:
@@ -83,4 +78,4 @@ def broad(dice: Dice, _index: int = 0) -> Values:
 
 
 def broad_test(dice: Dice, index: int) -> Values:
-    return field.with_hidden(dice, *shared_corridors(_TEST_CORRIDORS_SEED)[index % field.TEST_CORRIDORS], g_and_f)
+    return field.with_hidden(dice, *shared_corridor(_TEST_CORRIDORS_SEED, index), g_and_f)

@@ -1,12 +1,11 @@
 """The wild hidden values, and the field's corridors. Both are drawn in the paper's units, and then rescaled."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable
 from typing import Any
 
-from bimodal_env.scenarios.dice import Dice, Values, rounded
+from bimodal_env.scenarios.dice import Dice, Values, rounded, shared
 from bimodal_env.scenarios.scenario import Scenario
 
 # The wild ranges. Scales, stds, smoothing and delta are log-uniform.
@@ -159,10 +158,4 @@ def field(dice: Dice, _index: int = 0) -> Values:
 
 
 def field_test(dice: Dice, index: int) -> Values:
-    return with_hidden(dice, *_test_corridors()[index % TEST_CORRIDORS])
-
-
-@functools.cache
-def _test_corridors() -> list[tuple[Values, float]]:
-    dice = Dice(_TEST_CORRIDORS_SEED)
-    return [corridor(dice) for _ in range(TEST_CORRIDORS)]
+    return with_hidden(dice, *shared(corridor, _TEST_CORRIDORS_SEED, TEST_CORRIDORS)[index % TEST_CORRIDORS])

@@ -75,6 +75,6 @@ def surprise_of(index: int, _scenario: object = None) -> str:
 
 
 def outside(dice: Dice, index: int) -> Values:
-    public, money = broad.shared_corridors(_CORRIDORS_SEED)[index % field.TEST_CORRIDORS]
+    public, money = broad.shared_corridor(_CORRIDORS_SEED, index)
     surprise = SURPRISES[surprise_of(index)]
     return field.with_hidden(dice, public, money, surprise.g_and_f, surprise.rates)

@@ -18,18 +18,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bimodal_env.model.counting import AUTOCORRELATION
+from policies.legacy.model_based import replay
 from policies.legacy.model_based.prior import Gaussian
-from policies.legacy.model_based.replay import (
-    DAYS,
-    LAST,
-    LAST_DAY,
-    MEAN,
-    POSTED_FREQUENCY,
-    SIZE,
-    SPLINES,
-    VALUE,
-    replay,
-)
+from policies.legacy.model_based.replay import DAYS, LAST, MEAN, SIZE, SPLINES, VALUE
 from policies.model_based.curves import PADDING, START, Known
 
 _ITERATIONS = 12
@@ -59,7 +50,7 @@ class Counts:
     """Records, (records, COLUMNS), as a fit takes them. They follow the record `before`."""
 
     def __init__(self, known: Known, before: np.ndarray, records: np.ndarray) -> None:
-        self.records, self.frequency = records, before[POSTED_FREQUENCY]
+        self.records, self.frequency = records, before[replay.POSTED_FREQUENCY]
         self.logs = np.log(records[:, [MEAN, LAST]] + PADDING * known.demand)
         self.whiteners = np.array([whitener(int(days)) for days in records[:, DAYS]]).reshape(-1, 2, 2)
         self.size = len(records) + int((records[:, DAYS] > 1).sum())
@@ -89,7 +80,7 @@ class Fit:
     parameters: np.ndarray  # (SIZE,)
     # The rest is set by `refit`.
     covariance: np.ndarray = field(init=False)  # (SIZE, SIZE)
-    state: np.ndarray = field(init=False)  # today's ridership, as `replay` takes it
+    state: np.ndarray = field(init=False)  # today's ridership, as `replay.run` takes it
     evidence: Evidence = field(init=False)  # of all counts, the earlier ones too
 
     def neg_log_evidence(self, noise: float) -> float:
@@ -102,11 +93,11 @@ class Fit:
         """r (2 x records,), J (2 x records, SIZE), and the state after the last record."""
         start = np.zeros(SIZE + 1)
         start[START] = start[VALUE] = known.demand * min(math.exp(parameters[START]), 1.0)
-        replayed = replay(known, SPLINES.coefficients(parameters), start, counts.frequency, counts.records[None])[0]
+        replayed = replay.run(known, SPLINES.coefficients(parameters), start, counts.frequency, counts.records[None])[0]
         logs, derivatives = log_ridership(known, replayed)
         residuals = (counts.whiteners @ (logs - counts.logs)[..., None]).ravel()
         jacobian = (counts.whiteners @ derivatives).reshape(-1, SIZE) @ SPLINES.chain_rule(parameters)
-        return residuals, jacobian, replayed[-1, LAST_DAY] if len(replayed) else start
+        return residuals, jacobian, replayed[-1, replay.LAST_DAY] if len(replayed) else start
 
     def refit(self, known: Known, counts: Counts, noise: float) -> None:
         """Find the mode from the last one, and then Laplace's approximation there."""

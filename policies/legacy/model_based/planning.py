@@ -4,17 +4,9 @@ import numpy as np
 
 from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.episodes.controls import FARE, FREQUENCY
+from policies.legacy.model_based import replay
 from policies.legacy.model_based.fit import Fit, log_ridership, whitener
-from policies.legacy.model_based.replay import (
-    COLUMNS,
-    DAYS,
-    POSTED_FARE,
-    POSTED_FREQUENCY,
-    SIZE,
-    SPLINES,
-    replay,
-    steady_states,
-)
+from policies.legacy.model_based.replay import DAYS, POSTED_FARE, POSTED_FREQUENCY, SIZE, SPLINES
 from policies.model_based.curves import Known
 
 _LOOKAHEAD = 3  # decisions for which a probe is imagined to be held
@@ -71,9 +63,8 @@ class Planner:
 
     def _expected_loss(self, models: list[tuple[float, np.ndarray]], points: np.ndarray) -> np.ndarray:
         fares, frequencies = self._settings(points)
-        return np.sum(
-            [weight * steady_states(self._known, model, fares, frequencies)[0] for weight, model in models], 0
-        )
+        losses = [weight * replay.steady_states(self._known, model, fares, frequencies)[0] for weight, model in models]
+        return np.sum(losses, 0)
 
     def optimum(self, fits: list[tuple[float, Fit]], previous: np.ndarray | None) -> np.ndarray:
         """The point with the least loss, averaged over the fits: a coarse grid, then finer ones around the best."""
@@ -101,17 +92,17 @@ class Planner:
         points = np.clip(optimum + self._probes, self._low, self._high)
         design = self._design(fit, model, points, posted) / noise
         values = _value_of_information(design, covariance, regret_root)
-        costs = steady_states(self._known, model, *self._settings(points))[0]
+        costs = replay.steady_states(self._known, model, *self._settings(points))[0]
         return points[(worth * values - _LOOKAHEAD * costs).argmax()]
 
     def _design(self, fit: Fit, model: np.ndarray, points: np.ndarray, posted: np.ndarray) -> np.ndarray:
         """The Jacobian by the coefficients of the whitened counts on the way to each point: (points, counts, SIZE)."""
         reach = np.arange(1, _LOOKAHEAD + 1)[:, None] * self._moves
         distances = self._settings(points).T[:, None] - posted
-        plans = np.zeros((len(points), _LOOKAHEAD, COLUMNS))
+        plans = np.zeros((len(points), _LOOKAHEAD, replay.COLUMNS))
         plans[..., DAYS] = self._days
         plans[..., [POSTED_FARE, POSTED_FREQUENCY]] = posted + np.clip(distances, -reach, reach)
-        _, derivatives = log_ridership(self._known, replay(self._known, model, fit.state, posted[FREQUENCY], plans))
+        _, derivatives = log_ridership(self._known, replay.run(self._known, model, fit.state, posted[FREQUENCY], plans))
         return (whitener(self._days) @ derivatives).reshape(len(points), -1, SIZE)
 
     def _regret_root(self, model: np.ndarray, optimum: np.ndarray) -> np.ndarray:
@@ -121,7 +112,7 @@ class Planner:
         is e' G' inverse(C) G e / 2. Both come from central differences.
         """
         around = optimum + _grid(_SIDES, _SIDES) * _STENCIL * self._free
-        losses, jacobians = steady_states(self._known, model, *self._settings(around))
+        losses, jacobians = replay.steady_states(self._known, model, *self._settings(around))
         loss, jacobian = losses.reshape(3, 3), jacobians.reshape(3, 3, SIZE)  # by frequency, and then by fare
         in_fare = loss[1, 0] - 2 * loss[1, 1] + loss[1, 2]
         in_frequency = loss[0, 1] - 2 * loss[1, 1] + loss[2, 1]

@@ -1,6 +1,7 @@
-"""Fit, then probe or exploit."""
+"""`model-based` and `model-based-v2`: fit, then probe or exploit."""
 
 import math
+import statistics
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from policies.legacy.model_based.planning import Planner
 from policies.legacy.model_based.replay import SPLINES
 from policies.legacy.units import units_by_limits
 from policies.model_based.curves import Known
+from policies.model_based.policy import ModelBasedCity
+from policies.model_based.prior import FIELD_FILE
+from policies.model_based.splines import known_of
+from policies.units import BUS
 
 _DECISION_DAYS = 30  # with shorter steps it holds each decision for about this long
 
@@ -70,3 +75,14 @@ class ModelBased(Scripted):
                 belief.add(self._days, reading)
             belief.learn()
             age += _DECISION_DAYS
+
+
+class ModelBasedV2(ModelBasedCity):
+    """The code of `model-based-city`, with the field's prior, and scales that come partly from the limits."""
+
+    prior_file = FIELD_FILE
+
+    @staticmethod
+    def _in_own_units(knowledge: Knowledge) -> Known:
+        units, by_move = units_by_limits(knowledge), knowledge.demand / (8 * knowledge.frequency_move)
+        return known_of(knowledge, units._replace(load=statistics.median([BUS, by_move, units.load])))

@@ -5,7 +5,6 @@ the curves are smooth. The data weigh them all.
 """
 
 import functools
-import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from scipy.linalg import block_diag
 from scipy.special import logit
 
 from bimodal_env.scenarios.scenario import Scenario
-from policies.base import DATA
+from policies.base import DATA, shipped
 from policies.legacy.model_based.replay import SPLINES
 from policies.model_based.prior import matern_covariance
 
@@ -61,7 +60,7 @@ def _broad(weight: float, width: float) -> Gaussian:
 @functools.cache
 def components() -> tuple[Gaussian, ...]:
     """The familiar ones have some slack, for shapes that `train` lacks."""
-    stored = json.loads(FILE.read_text(encoding="utf-8"))
+    stored = shipped(FILE)
     crowding_slack = matern_covariance(CROWDING_KNOTS, local=0.08, length=1.0)
     taste_slack = matern_covariance(TASTE_KNOTS, level=0.05, local=0.12, length=3.0)
     rate = _Moments(stored["rate"]["mean"], stored["rate"]["cov"])

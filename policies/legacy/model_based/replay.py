@@ -16,7 +16,7 @@ VALUE = SIZE  # where a quantity stands in a row that begins with its SIZE deriv
 # The columns of a record: a stretch of days at one setting. 0 days stands for a jump to the equilibrium.
 COLUMNS = 5
 DAYS, POSTED_FARE, POSTED_FREQUENCY, MEAN, LAST = range(COLUMNS)
-MEAN_DAY, LAST_DAY = 0, 1  # what `replay` gives of each record
+MEAN_DAY, LAST_DAY = 0, 1  # what `run` gives of each record
 
 
 @kernel
@@ -39,7 +39,7 @@ def steady_states(
 
 
 @kernel
-def replay(known: Known, curves: np.ndarray, start: np.ndarray, frequency: float, plans: np.ndarray) -> np.ndarray:
+def run(known: Known, curves: np.ndarray, start: np.ndarray, frequency: float, plans: np.ndarray) -> np.ndarray:
     """Run eq. 26 day by day through each plan, from `start`, after a day at `frequency`.
 
     `plans` is (plans, records, COLUMNS). `start` is (SIZE + 1,): a ridership's derivatives, and then its VALUE. The

@@ -13,17 +13,8 @@ from bimodal_env.corridor.public import TYPICAL_RUNS
 from bimodal_env.model.objectives import as_gain, objective_value
 from bimodal_env.numerics.compiler import formula, kernel
 from bimodal_env.numerics.lanes import floats
-from policies.legacy.ppo.state_space import (
-    ADVANTAGES,
-    LEAST_SHARE,
-    MOST_SHARE,
-    TASTE,
-    Costs,
-    advantage_at,
-    bus_trip_time,
-    costs_at,
-    crowding_at,
-)
+from policies.legacy.ppo import state_space
+from policies.legacy.ppo.state_space import ADVANTAGES, LEAST_SHARE, MOST_SHARE, TASTE, Costs
 
 _LOAD_GRID = np.geomspace(0.15, 2.0, 28)
 # F's knots, and the points halfway between them.
@@ -59,8 +50,8 @@ def best_load(corridor: np.record, state: np.ndarray) -> float:
     """Profit and social cost both want the load at which a rider's waiting, crowding and share of a run cost least."""
     costs = np.empty(len(_LOAD_GRID))
     for k, load in enumerate(_LOAD_GRID):
-        crowding, _ = crowding_at(state, load)
-        costs[k] = bus_trip_time(corridor, load) + crowding + corridor.per_run * TYPICAL_RUNS / load
+        crowding, _ = state_space.crowding_at(state, load)
+        costs[k] = state_space.bus_trip_time(corridor, load) + crowding + corridor.per_run * TYPICAL_RUNS / load
     least = costs.min()
     total = weights = 0.0
     for k, load in enumerate(_LOAD_GRID):
@@ -87,8 +78,8 @@ def best_setting(objective: int, corridor: np.record, state: np.ndarray, load: f
     shares, fares, gains = work.shares, work.fares, work.gains
     for j in range(_POINTS):
         frequency = _frequency_for(corridor, shares[j], load)
-        costs = costs_at(corridor, state, shares[j], frequency)
-        needed_fare = advantage_at(corridor, costs, 0.0) - _ADVANTAGE_GRID[j]
+        costs = state_space.costs_at(corridor, state, shares[j], frequency)
+        needed_fare = state_space.advantage_at(corridor, costs, 0.0) - _ADVANTAGE_GRID[j]
         fares[j] = fare = min(max(needed_fare, corridor.least_fare), corridor.most_fare)
         gains[j] = gain_at(objective, corridor, costs, shares[j], fare, frequency) - abs(needed_fare - fare)
 

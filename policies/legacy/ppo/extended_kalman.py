@@ -18,18 +18,8 @@ import numpy as np
 
 from bimodal_env.numerics.compiler import formula, kernel
 from bimodal_env.numerics.lanes import floats
-from policies.legacy.ppo.state_space import (
-    FOREVER,
-    HARMONICS,
-    JACOBIANS,
-    PRIOR_COVARIANCE,
-    SEASON,
-    SHARE,
-    SIZE,
-    TASTE,
-    constrain,
-    simulate,
-)
+from policies.legacy.ppo import state_space
+from policies.legacy.ppo.state_space import FOREVER, HARMONICS, PRIOR_COVARIANCE, SEASON, SHARE, SIZE, TASTE
 
 PADDING = 0.01  # of the demand, so that a count near 0 has a finite log
 _ITERATIONS, _FIRST_ITERATIONS = 2, 4
@@ -41,7 +31,7 @@ _INNOVATION_THRESHOLD = 2.7  # in standard deviations. Beyond it the pull is str
 _MAY_CHANGE = 1.0 * np.isin(np.arange(SIZE), range(TASTE, SEASON))  # F and g
 
 WORK = (
-    *JACOBIANS,
+    *state_space.JACOBIANS,
     *floats("predicted", "measurement_jacobian", "cross_covariance", shape=(SIZE,)),  # x before the count, H, and P H'
     *floats("waves", shape=(2 * HARMONICS,)),
 )
@@ -86,7 +76,7 @@ def update(corridor: np.record, state: np.ndarray, covariance: np.ndarray, step:
             variance = variance_of(work.measurement_jacobian, covariance, work) + count_variance
         for j in range(SIZE):
             state[j] = work.predicted[j] + work.cross_covariance[j] * innovation / variance
-        constrain(state)
+        state_space.constrain(state)
 
     for k in range(SIZE):
         gain = work.cross_covariance[k] / variance
@@ -101,7 +91,7 @@ def predict(corridor: np.record, state: np.ndarray, covariance: np.ndarray, step
 
     A is the identity but for the share's row, so only that row and column of P change.
     """
-    _, share = simulate(corridor, state, step.fare, step.frequency, step.days or FOREVER, work)
+    _, share = state_space.simulate(corridor, state, step.fare, step.frequency, step.days or FOREVER, work)
     variance = variance_of(work.last_jacobian, covariance, work)
     for j in range(SIZE):
         covariance[SHARE, j] = covariance[j, SHARE] = work.cross_covariance[j]
@@ -112,7 +102,7 @@ def predict(corridor: np.record, state: np.ndarray, covariance: np.ndarray, step
 @formula
 def _linearise(corridor: np.record, state: np.ndarray, step: Step, work: np.record) -> tuple[float, float]:
     """The innovation y and the count's variance R, about `state`. It fills in H."""
-    mean, last = simulate(corridor, state, step.fare, step.frequency, step.days or FOREVER, work)
+    mean, last = state_space.simulate(corridor, state, step.fare, step.frequency, step.days or FOREVER, work)
     if step.days:
         padded, jacobian = mean + PADDING, work.mean_jacobian
         count_variance = _COUNT_STD**2 + (_MODEL_STD * ((last - state[SHARE]) / padded)) ** 2

@@ -11,20 +11,10 @@ import numpy as np
 from bimodal_env.model.objectives import marginal_time
 from bimodal_env.numerics.compiler import kernel
 from bimodal_env.numerics.lanes import floats, record
+from policies.legacy.ppo import state_space
 from policies.legacy.ppo.best_setting import best_load, best_setting, fill_shares, gain_at, std_of
 from policies.legacy.ppo.extended_kalman import PADDING, Step, variance_of
-from policies.legacy.ppo.state_space import (
-    CROWDING,
-    FOREVER,
-    LOADS,
-    RATE,
-    SHARE,
-    TASTE,
-    advantage_at,
-    costs_at,
-    simulate,
-    taste_cell,
-)
+from policies.legacy.ppo.state_space import CROWDING, FOREVER, LOADS, RATE, SHARE, TASTE
 
 _OPTIMISM = 1.3  # standard deviations of F
 _CAPTIVE = TASTE + 4  # F at an advantage of -18: those who ride at almost any fare
@@ -154,11 +144,11 @@ def recent(history: np.record, last_count: float) -> Recent:
 
 @kernel
 def present(corridor: np.record, state: np.ndarray, covariance: np.ndarray, step: Step) -> Present:
-    costs = costs_at(corridor, state, state[SHARE], step.frequency)
+    costs = state_space.costs_at(corridor, state, state[SHARE], step.frequency)
     on_riders = corridor.waiting_power * (costs.bus_trip_time - corridor.bus_time)
     on_cars = corridor.road_power * (costs.car_time - corridor.free_flow)
-    advantage = advantage_at(corridor, costs, step.fare)
-    k, _ = taste_cell(advantage)
+    advantage = state_space.advantage_at(corridor, costs, step.fare)
+    k, _ = state_space.taste_cell(advantage)
     rise_variance = covariance[k, k] + covariance[k + 1, k + 1] - 2 * covariance[k, k + 1]
     piece = CROWDING + max(int(np.searchsorted(LOADS, costs.load)) - 1, 0)
     return Present(
@@ -186,9 +176,9 @@ def outlook(
 ) -> Outlook:
     """`work` has the fields of the filter's WORK and of the search's GRID."""
     fare, frequency = step.fare, step.frequency
-    _, equilibrium = simulate(corridor, state, fare, frequency, FOREVER, work)
+    _, equilibrium = state_space.simulate(corridor, state, fare, frequency, FOREVER, work)
     equilibrium_std = std_of(variance_of(work.last_jacobian, covariance, work))
-    costs = costs_at(corridor, state, equilibrium, frequency)
+    costs = state_space.costs_at(corridor, state, equilibrium, frequency)
     gain = gain_at(objective, corridor, costs, equilibrium, fare, frequency)
 
     load = best_load(corridor, state)

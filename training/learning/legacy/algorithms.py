@@ -11,25 +11,15 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
 from bimodal_env.errors import BimodalError, real_number, suggest, whole_number
-from policies.legacy.ppo.agent import Agent
-from policies.legacy.ppo.field_agent import FieldAgent
+from policies.legacy.ppo.agent import Agent, FieldAgent
+from policies.legacy.ppo.field_memory import FieldMemory
 from training.learning.inputs import InformedCriticPolicy
 from training.learning.legacy.remembering import Remembering
 from training.learning.settings import Settings
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "recurrent-ppo": RecurrentPPO}
-# Set from our own settings, or at odds with the exported actor and the checkpoints.
-_RESERVED = {
-    "policy",
-    "env",
-    "policy_kwargs",
-    "seed",
-    "device",
-    "tensorboard_log",
-    "use_sde",
-    "verbose",
-    "optimize_memory_usage",
-}
+_RESERVED = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}  # we set these
+_RESERVED |= {"use_sde", "optimize_memory_usage"}  # at odds with the exported actor and the checkpoints
 
 
 def build_model(algo: str, env: Remembering, settings: Settings, seed: int) -> Any:
@@ -105,5 +95,5 @@ def export(model: Any, env: Remembering, training: dict[str, Any]) -> Agent:
         "knowledge": origin["knowledge"],
         "training": training,
     }
-    kind = FieldAgent if env.is_field else Agent
+    kind = FieldAgent if isinstance(env.memory, FieldMemory) else Agent
     return kind(env.knowledge, {name: array.detach().numpy().copy() for name, array in arrays.items()}, metadata)

@@ -39,10 +39,6 @@ class Remembering(VecEnvWrapper):
         super().__init__(env, spaces.Box(-np.inf, np.inf, (size,), np.float32))
 
     @property
-    def is_field(self) -> bool:
-        return self._settings.field
-
-    @property
     def steps(self) -> np.ndarray:
         """Taken so far in each episode."""
         return self._recall.steps

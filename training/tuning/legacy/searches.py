@@ -13,8 +13,7 @@ from policies.registry import BASELINES
 from policies.units import units_of
 from training.evaluation.episodes import Builder, play
 from training.shared.task import Task
-from training.tuning.search import Criterion, Search, builder, mean_regret
-from training.tuning.spaces import Space
+from training.tuning.search import Criterion, Search, Space, builder, mean_regret
 
 
 def _final_regret(build: Builder, task: Task, episodes: int) -> float:
@@ -59,6 +58,8 @@ _WARM_OPTIMISER: Space = _RESTS | {
 }
 _SECANT: Space = {"secant_above": [0.0, 0.9]}
 _FARE_ALONE: Space = {"frequency_radius": [1.0]}
+_RADIUS: Space = {"frequency_radius": (0.2, 3)}
+_WARM_RADIUS: Space = {"frequency_radius": (0.1, 2)}
 _NO_RESTS: Space = {"start_days": [30], "rest_days": [30]}  # the controller never stops
 SEARCHES = {
     ("time", "testo-tuned"): Search(_FAMILIAR, _ONE_LEVER),
@@ -66,17 +67,13 @@ SEARCHES = {
     ("social", "tesco-tuned"): Search(_FAMILIAR, _TWO_LEVERS | _SECANT, episodes=128),
     ("time", "feedback"): Search(_FAMILIAR, _GAINS),
     ("time", "black-box"): Search(_FAMILIAR, _OPTIMISER | _FARE_ALONE, candidates=144, episodes=48),
-    ("profit", "black-box"): Search(
-        _FAMILIAR, _OPTIMISER | {"frequency_radius": (0.2, 3)}, candidates=144, episodes=48
-    ),
+    ("profit", "black-box"): Search(_FAMILIAR, _OPTIMISER | _RADIUS, candidates=144, episodes=48),
     ("time", "testo-tuned-v2"): Search(_FIELD, _WARM_FARE, candidates=120, episodes=160),
     ("profit", "tepm-tuned-v2"): Search(_FIELD, _WARM_BOTH, candidates=120, episodes=160),
     ("social", "tesco-tuned-v2"): Search(_FIELD, _WARM_BOTH | _SECANT, candidates=120, episodes=128),
     ("time", "feedback-v2"): Search(_FIELD, _GAINS | _NO_RESTS, candidates=120, episodes=160),
     ("time", "black-box-v2"): Search(_FIELD, _WARM_OPTIMISER | _FARE_ALONE, candidates=48, episodes=64),
-    ("profit", "black-box-v2"): Search(
-        _FIELD, _WARM_OPTIMISER | {"frequency_radius": (0.1, 2)}, candidates=30, episodes=48, finalists=3
-    ),
+    ("profit", "black-box-v2"): Search(_FIELD, _WARM_OPTIMISER | _WARM_RADIUS, candidates=30, episodes=48, finalists=3),
 }
 
 
