@@ -91,9 +91,10 @@ def check_format(found: object, newest: int, path: Path) -> None:
 
 def read_json(path: Path, limit: int, newest_format: int, mend: str) -> dict[str, Any]:
     """A table that this project stored, with its `format`."""
+    text = read_text(path, limit)
     try:
-        content = dict(json.loads(read_text(path, limit)))
-    except (json.JSONDecodeError, TypeError):
+        content = dict(json.loads(text))
+    except (ValueError, TypeError, RecursionError):
         raise BimodalError(f"{path} is damaged. Restore it, or {mend}.") from None
     check_format(content.get("format"), newest_format, path)
     return content

@@ -11,6 +11,7 @@ from bimodal_env.errors import real_number, whole_number
 from policies.base import ScriptState, Setting
 
 _ARRIVED = 1e-6  # of a move limit: a float32 action misses its target by up to 6e-8 of it
+_OBSERVED = 2e-7  # of the target: a City id shows the setting in float32
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,10 @@ class Trials:
         return self.latest._replace(ridership=self.latest.mean_ridership) if patience.use_mean else self.latest
 
     def _posted(self, fare: Any, frequency: Any) -> bool:
-        fare_gap = _largest((self.latest.fare - fare) / self._knowledge.fare_move)
-        return max(fare_gap, _largest((self.latest.frequency - frequency) / self._knowledge.frequency_move)) < _ARRIVED
+        known, latest = self._knowledge, self.latest
+        fare_gap = (latest.fare - fare) / (_ARRIVED * known.fare_move + _OBSERVED * abs(fare))
+        frequency_gap = (latest.frequency - frequency) / (_ARRIVED * known.frequency_move + _OBSERVED * abs(frequency))
+        return max(_largest(fare_gap), _largest(frequency_gap)) < 1
 
 
 def _largest(gap: Any) -> float:

@@ -38,7 +38,7 @@ class Knowledge(Controls):
 
     @property
     def reward_unit(self) -> float:
-        """What a Field id divides money a day by: the demand, times a tenth of the fare move."""
+        """What a City id divides money a day by: the demand, times a tenth of the fare move."""
         return public.reward_unit(self.demand, self.fare_move)
 
     @functools.cached_property
@@ -46,7 +46,7 @@ class Knowledge(Controls):
         return frozen(public.encode(public.public_of(self)))
 
     def field_observation(self, observation: Any) -> np.ndarray:
-        """What a Field id would show in place of this observation, or batch."""
+        """What a City id would show in place of this observation, or batch."""
         return public.field_observation(self._readings(observation), self._encoded)
 
     def read(self, observation: Any) -> Reading:
@@ -59,7 +59,7 @@ class Knowledge(Controls):
             return observation
         if np.abs(observation[..., public.READINGS :] - self._encoded).max() > 1e-5:
             raise BimodalError(
-                "This observation is of another corridor than the knowledge. A Field id draws one at each reset, so "
+                "This observation is of another corridor than the knowledge. A City id draws one at each reset, so "
                 "build the policy after the reset, and pass the environment's own observations."
             )
         return observation[..., : public.READINGS]
@@ -105,7 +105,7 @@ def agreed(values: Iterable[T]) -> T:
         raise BimodalError(
             "These scenarios differ in what the operator knows (demand, costs, bounds or moves), so no one policy "
             "fits them. Vary only crowding, taste and adjustment_rate, or take the scenarios one at a time. "
-            "On a Field id, a single environment has the knowledge of its episode's corridor after each reset."
+            "On a City id, a single environment has the knowledge of its episode's corridor after each reset."
         )
     return first
 

@@ -1,4 +1,4 @@
-"""The Field observation: the four readings, then the corridor's public values, all free of units.
+"""The City observation: the four readings, then the corridor's public values, all free of units.
 
 Money is in a tenth of the fare move, and frequency in frequency moves. A value v that is never negative is shown as
 tanh(log(v / typical)), which is 0 on a typical corridor and within -1 and 1 on any. Stored agents depend on all of it.
@@ -70,7 +70,7 @@ def encode(values: Any) -> np.ndarray:
 
 
 def decode(observations: np.ndarray) -> Public:
-    """Each field has an entry for each Field observation of a batch."""
+    """Each field has an entry for each City observation of a batch."""
     shown = np.clip(observations[:, READINGS:].astype(float), -1 + 1e-12, 1 - 1e-12)
     return Public(*(_TYPICAL * np.where(_SIGNED, np.arctanh(shown), np.sqrt((1 + shown) / (1 - shown)))).T)
 

@@ -43,3 +43,6 @@ class CityVectorEnv(CorridorVectorEnv):
 
     def __init__(self, objective: str, *, periods: int | None = None, **arguments: Any) -> None:
         super().__init__(objective, periods=periods, **arguments)
+
+    def _spec_limit(self, given: int | None) -> int | None:
+        return self.periods

@@ -48,7 +48,7 @@ class LiveSpec(EnvSpec):
     @property
     def kwargs(self) -> dict[str, Any]:
         self._kwargs.update(self._kwargs_from.assigned)
-        if self.max_episode_steps == PERIODS and "periods" in self._kwargs:
+        if self.max_episode_steps == PERIODS and "periods" in self._kwargs and self.name.startswith("Field"):
             # A Field id would take this limit for its default, and let a longer `periods` lift it.
             self._kwargs["periods"] = min(self._kwargs["periods"] or PERIODS, PERIODS)
         return self._kwargs

@@ -70,10 +70,6 @@ def _levers(dice: Dice, trip: float, runs: float) -> Values:
     return {"moves": moves, "bounds": bounds, "starts": starts}
 
 
-def trip_of(public: Values) -> float:
-    return public["road"]["free_flow"] + public["bus_time"] + public["auto_toll"]
-
-
 def unknowns(dice: Dice, public: Values) -> Values:
     """A g, an f and a delta for these public values. It throws the dice ten times, whatever they show."""
     rate = dice.log_uniform(*ADJUSTMENT_RATE)
@@ -98,7 +94,8 @@ def _taste(dice: Dice, public: Values, usual_crowding: float) -> Values:
     """The f with a drawn share of riders, and a drawn fare elasticity, at the usual fare and load."""
     share, elasticity = dice.uniform(0.25, 0.45), dice.log_uniform(0.4, 1.4)
     is_logit, captive, distance = dice.chance(0.5), dice.uniform(0.1, 0.5), dice.uniform(0.4, 1.2)
-    trip, road, waiting = trip_of(public), public["road"], public["waiting"]
+    road, waiting = public["road"], public["waiting"]
+    trip = road["free_flow"] + public["bus_time"] + public["auto_toll"]
     fare, cars = USUAL_FARE * trip, (1 - share) * public["demand"]
     car_time = road_time(cars, road["free_flow"], road["scale"], road["capacity"], road["power"])
     bus_trip_time = waiting_time(USUAL_LOAD, waiting["scale"], waiting["power"]) + public["bus_time"]

@@ -112,7 +112,9 @@ class Scenario(Parameters):
     @classmethod
     def _is_one(cls, values: Any, handler: Callable[[Any], Self]) -> Self:
         if isinstance(values, Mapping) and "scenarios" in values:
-            raise BimodalError("This is a set of scenarios, where one is needed. Read it with scenario_set.")
+            raise BimodalError(
+                "This is a set of scenarios, where one is needed. scenario_set reads a file of [[scenarios]] tables."
+            )
         return handler(values)
 
     @model_validator(mode="after")

@@ -16,6 +16,8 @@ _HEADING = re.compile(rb"(?:^|[\r\n])[ \t]*\[\[[ \t]*scenarios[ \t]*\]\]", re.IG
 
 def holds_a_set(path: Path) -> bool:
     """By its beginning, in any encoding, so that a large file of another kind is refused unread."""
+    if not path.is_file():  # a pipe can be read only once
+        return False
     try:
         with path.open("rb") as file:
             return bool(_HEADING.search(file.read(MAX_TOML_BYTES).replace(b"\0", b"")))

@@ -23,7 +23,7 @@ def scenario_set(name: str | os.PathLike[str]) -> tuple[Scenario, ...]:
     if names_a_set(name):
         return _draw_set(str(name).strip().lower())
     if not isinstance(name, str | os.PathLike) or not (Path(name).suffix or os.path.exists(name)):
-        raise BimodalError(f"Unknown scenario set {name!r}. {suggest(name, SETS, LEGACY)} Or give a TOML file's path.")
+        raise BimodalError(f"Unknown scenario set {str(name)!r}. {suggest(name, SETS, LEGACY)} Or give a file's path.")
     return read_set(Path(name)) if holds_a_set(Path(name)) else (Scenario.from_toml(name),)
 
 

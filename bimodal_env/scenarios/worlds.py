@@ -21,14 +21,11 @@ class Drawn(NamedTuple):
     draw: Callable[[Dice, int], Values]
 
 
-Hidden = Callable[[Dice, Values, float], Values]  # draws g and f, for these public values and this money unit
-
-
 class Searched(NamedTuple):
     """Ranges of g, f and delta that `stress` can search. A draw from them takes a fixed number of throws."""
 
     throws: int
-    draw: Hidden
+    draw: Callable[[Dice, Values, float], Values]  # for these public values, and this money unit
 
 
 class Split(NamedTuple):
@@ -52,7 +49,6 @@ class World:
     conditions: Mapping[str, Mapping[str, Any]]  # of the suite. Their counts are the usual ones, unless they say
     ids: Mapping[str, str]  # by objective
     corridors_differ: bool  # and so its ids show the public values
-    hidden: Hidden  # as in `train`, for a warm start
     searched: Mapping[str, Searched]
     splits: Mapping[str, Split]  # by condition
     policies: tuple[str, ...]  # those that play where none is named
@@ -61,10 +57,6 @@ class World:
 def _ids(prefix: str) -> dict[str, str]:
     tasks = {"time": "SystemTime", "profit": "Profit", "social": "SocialCost"}
     return {objective: f"Bimodal/{prefix}{task}-v0" for objective, task in tasks.items()}
-
-
-def _city_unknowns(dice: Dice, public: Values, _money: float) -> Values:
-    return city.unknowns(dice, public)
 
 
 _BEFORE_THE_CITY = (
@@ -87,8 +79,7 @@ CITY = World(
     conditions={"city": {"scenario": "city-test"}},
     ids=_ids("City"),
     corridors_differ=True,
-    hidden=_city_unknowns,
-    searched={"city": Searched(10, _city_unknowns)},
+    searched={"city": Searched(10, lambda dice, public, _money: city.unknowns(dice, public))},
     splits={"city": Split("delta", ("city-train", "city-validation", "city-test"), city.THIRDS, city.third_of)},
     policies=(
         *("hold", "testo", "tepm", "tesco", "testo-city", "tepm-city", "tesco-city"),
@@ -119,7 +110,6 @@ PAPER = World(
     },
     ids=_ids(""),
     corridors_differ=False,
-    hidden=lambda dice, _public, _money: familiar.familiar(dice),
     searched={},
     splits={},
     policies=_BEFORE_THE_CITY,
@@ -137,7 +127,6 @@ FIELD = World(
     conditions={"field": {"scenario": "field-test"}},
     ids=_ids("Field"),
     corridors_differ=True,
-    hidden=lambda dice, _public, money: field.g_and_f(dice, money),
     searched={"wild": Searched(18, field.searched)},
     splits={},
     policies=_BEFORE_THE_CITY,
@@ -156,7 +145,6 @@ BROAD = World(
     conditions={"broad": {"scenario": "broad-test"}, "outside": {"scenario": "outside"}},
     ids=FIELD.ids,
     corridors_differ=True,
-    hidden=lambda dice, _public, money: broad.g_and_f(dice, money),
     searched={"broad": Searched(21, broad.searched)},
     splits={"outside": Split("surprise", ("outside",), tuple(outside.SURPRISES), outside.surprise_of)},
     policies=_BEFORE_THE_CITY,

@@ -4,6 +4,7 @@ System time depends on ridership alone, through known functions. So steer to the
 does, once the load is chosen.
 """
 
+import math
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -21,7 +22,7 @@ class Feedback(Scripted):
     """A PI controller on the fare, with the root of eq. 8 as its set point.
 
     The gains are in the fare's unit for an error of the whole demand. They fade to `floor` with the half-life
-    `fade_days`, so that a quick start does not leave the fare chasing noise.
+    `fade_days`, so that a quick start does not leave the fare chasing noise. No move is longer than `longest`.
     """
 
     objectives: ClassVar[tuple[str, ...]] = ("time",)
@@ -36,6 +37,7 @@ class Feedback(Scripted):
         integral: float,
         fade_days: float,
         floor: float,
+        longest: float = math.inf,
     ) -> None:
         super().__init__(knowledge)
         self._target, self._unit = self._set_point(), units.levers[FARE]
@@ -46,7 +48,7 @@ class Feedback(Scripted):
         else:  # ridership answers more fully within a long step, so the same gains would overshoot
             tuned, here = (1 - _TYPICAL_RATE) ** _TUNED_DAYS, (1 - _TYPICAL_RATE) ** days
             proportional = proportional * here / tuned * (1 - tuned) / (1 - here)
-        self._proportional, self._integral = proportional, integral
+        self._proportional, self._integral, self._longest = proportional, integral, longest
 
     def _set_point(self) -> float:
         known = self.knowledge
@@ -61,6 +63,7 @@ class Feedback(Scripted):
             error = (reading.mean_ridership - self._target) / self.knowledge.demand
             move = self._proportional * (error - previous) + self._integral * error
             move *= self._floor + (1 - self._floor) * fading
+            move = min(max(move, -self._longest), self._longest)
             reading = yield reading.fare + move * self._unit, self._frequency(reading)
             previous = error
             fading *= self._fade

@@ -40,6 +40,10 @@ class OwnTuning(Parameters):
                 f"This {self.policy} was tuned for {' and '.join(self.objectives)} on corridors. Use it there."
             )
         try:
-            return BASELINES[self.policy].build(knowledge, self.objectives[knowledge.objective], taste)
-        except (TypeError, KeyError) as error:
+            baseline, parameters = BASELINES[self.policy], self.objectives[knowledge.objective]
+            baseline.parameters(self.policy, knowledge.objective)  # there are none for an objective not its own
+            return baseline.build(knowledge, parameters, taste)
+        except BimodalError:
+            raise
+        except (TypeError, KeyError, ValueError, ArithmeticError) as error:
             raise BimodalError(f"The parameters of this {self.policy} are damaged ({error}). Tune it again.") from None

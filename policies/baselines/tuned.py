@@ -17,6 +17,8 @@ from policies.paper.procedures import TEPM, TESCO, TESTO
 from policies.units import Units, units_of
 
 RULE = "feedback-city"
+_LONGEST_MOVE = 0.27  # 0.15 trips. Without it, tuning would lean on the scenario's move limit to tame a high gain
+_CLOSED = 0.02  # of the demand. With fewer riders the warm start has closed the line, and gives the rule no load
 # The parameters that are lengths, with their levers.
 _LENGTHS = dict.fromkeys(("fare", "fare_step", "fare_probe", "fare_tolerance"), FARE)
 _LENGTHS |= dict.fromkeys(("frequency", "frequency_step", "frequency_probe", "frequency_tolerance"), FREQUENCY)
@@ -63,10 +65,12 @@ def _procedure(knowledge: Knowledge, parameters: Parameters, taste: Any) -> Poli
 
 def _rule(knowledge: Knowledge, parameters: Parameters, _taste: Any) -> Policy:
     units, start = units_of(knowledge), start_of(knowledge, parameters)
-    arguments = {key: value for key, value in parameters.items() if key != "shift"}
-    if knowledge.objective == "social":
-        return Persistent(SocialFeedback(knowledge, units, start, **arguments), start, start_days=1, rest_days=1)
-    return Persistent(Feedback(knowledge, units, **arguments), start, start_days=1, rest_days=1)
+    gains = {key: value for key, value in parameters.items() if key != "shift"} | {"longest": _LONGEST_MOVE}
+    if knowledge.objective == "time":
+        return Persistent(Feedback(knowledge, units, **gains), start, start_days=1, rest_days=1)
+    if start.ridership < _CLOSED * knowledge.demand:
+        return held_start(knowledge, parameters)
+    return Persistent(SocialFeedback(knowledge, units, start, **gains), start, start_days=1, rest_days=1)
 
 
 _FILE = DATA / "tuned-city.json"

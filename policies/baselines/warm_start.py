@@ -1,7 +1,7 @@
 """Where to begin on the corridor at hand, and a way to keep a procedure going from there."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from bimodal_env.corridor.corridors import Corridors
 from bimodal_env.corridor.knowledge import Knowledge
 from bimodal_env.episodes.controls import Reading
+from bimodal_env.errors import BimodalError
 from bimodal_env.model.objectives import OBJECTIVES, as_gain
-from bimodal_env.scenarios.dice import Dice
+from bimodal_env.scenarios import city
+from bimodal_env.scenarios.dice import Dice, Values
 from bimodal_env.scenarios.scenario import Scenario
-from bimodal_env.scenarios.worlds import CITY, World
 from policies.base import Script, Scripted, ScriptState
 from policies.trials import Patience, Trials
 from policies.units import units_of
@@ -33,15 +34,21 @@ def city_start(known: Knowledge) -> WarmStart:
     """The search begins over all that the costs make plausible, so a bound that does not bind changes nothing."""
     units = units_of(known)
     low, high = np.array([np.multiply(_FARES, units.money), (0, _MOST_RUNS * known.demand / units.load)]).T
-    return best_on_average(known, drawn_on(known, CITY, units.money), low, high, zooms=6)
+    try:
+        draws = drawn_on(known, city.unknowns)
+    except (BimodalError, ZeroDivisionError):
+        raise BimodalError(
+            "The city's g and f cannot be drawn for a warm start on this corridor: a trip costs nothing, or its road "
+            "is jammed beyond reason. Check its bus_time, and its road's capacity and power."
+        ) from None
+    return best_on_average(known, draws, low, high, zooms=6)
 
 
-def drawn_on(known: Knowledge, world: World, money: float) -> list[Scenario]:
-    """This corridor, with g and f as the world draws them."""
+def drawn_on(known: Knowledge, hidden: Callable[[Dice, Values], Values]) -> list[Scenario]:
+    """This corridor, with g and f as `hidden` draws them for its public values."""
     keys = ("demand", "auto_toll", "bus_time", "road", "waiting", "operating_cost")
-    public = Scenario(**{key: getattr(known, key) for key in keys}).model_dump(include=set(keys))
-    dice, money = Dice(_SEED), min(max(money, 1e-8), 1e9)
-    return [Scenario(**public, **world.hidden(dice, public, money)) for _ in range(_DRAWS)]
+    public, dice = Scenario(**{key: getattr(known, key) for key in keys}).model_dump(include=set(keys)), Dice(_SEED)
+    return [Scenario(**public, **hidden(dice, public)) for _ in range(_DRAWS)]
 
 
 def best_on_average(

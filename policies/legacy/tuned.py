@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bimodal_env.corridor.knowledge import Knowledge
-from bimodal_env.scenarios.worlds import FIELD
+from bimodal_env.scenarios.legacy.field import g_and_f
 from policies.base import DATA, Policy
 from policies.baselines.feedback import Feedback
 from policies.baselines.simple import Fixed
@@ -22,8 +22,8 @@ _KINDS |= {"feedback": Feedback, "black-box": BlackBox}
 
 @functools.lru_cache(maxsize=1024)
 def field_start(known: Knowledge) -> WarmStart:
-    low, high = known.bounds
-    return best_on_average(known, drawn_on(known, FIELD, money_by_limits(known)), low, high, zooms=4)
+    (low, high), money = known.bounds, min(max(money_by_limits(known), 1e-8), 1e9)
+    return best_on_average(known, drawn_on(known, lambda dice, _: g_and_f(dice, money)), low, high, zooms=4)
 
 
 def _build(kind: Any, knowledge: Knowledge, parameters: Mapping[str, Any], taste: Any) -> Policy:

@@ -101,6 +101,20 @@ def test_the_time_limit_is_gymnasiums_own(arguments, length):
     assert length_of(env.unwrapped) == arguments.get("periods")
 
 
+@pytest.mark.parametrize(
+    ("arguments", "length"),
+    [
+        ({"max_episode_steps": 50}, 50),
+        ({"periods": 5}, 5),
+        ({"periods": 50, "max_episode_steps": -1}, 50),
+        ({"max_episode_steps": -1}, None),
+    ],
+)
+def test_a_vector_environments_spec_has_its_length(arguments, length):
+    envs = gymnasium.make_vec(CITY_IDS["time"], **SMALL, **arguments)
+    assert [envs.spec.max_episode_steps, length_of(envs), length_of(gymnasium.make_vec(envs.spec))] == [length] * 3
+
+
 def test_what_a_world_names_exists():
     for world in WORLDS:
         assert {world.train, world.validation} <= world.sets.keys()

@@ -1,5 +1,7 @@
 """A user's own corridors: drawing the unknowns, and the file that holds them."""
 
+import os
+
 import gymnasium
 import pytest
 from hypothesis import given
@@ -42,6 +44,15 @@ def test_a_file_may_be_larger_than_one_scenarios_and_serves_an_id(tmp_path):
     assert by_path == by_list
     with pytest.raises(BimodalError, match="a set of scenarios, where one is needed"):
         Scenario.from_toml(file)
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="It has no path for a pipe.")
+def test_a_scenario_from_a_pipe_is_read_whole():
+    reading, writing = os.pipe()
+    os.write(writing, b"demand = 5000")
+    os.close(writing)
+    assert scenario_set(f"/dev/fd/{reading}") == (Scenario(demand=5000),)
+    os.close(reading)
 
 
 @pytest.mark.parametrize("resave", [lambda text: text.upper().encode(), lambda text: text.encode("utf-16")])

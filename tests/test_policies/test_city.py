@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bimodal_env import Knowledge, Note, Scenario, scenario_set
+from bimodal_env import BimodalError, Knowledge, Note, Scenario, draw_unknowns, scenario_set
 from bimodal_env.scenarios.worlds import CITY
 from policies import make_policy
 from policies.base import DATA
@@ -48,9 +48,47 @@ def test_limits_that_do_not_bind_change_nothing(objective, name):
     assert far == pytest.approx(near, rel=2e-3, abs=2e-3)
 
 
+@pytest.mark.parametrize(("objective", "name"), [case for case in SCALE_FREE if case[1] != "model-based-city"])
+def test_moves_ten_times_as_long_raise_the_regret_by_under_15_percent(objective, name):
+    usual = [each for line in scenario_set("city-validation")[:4] for each in draw_unknowns(line, 16)]
+    loose = [each.replace(moves={lever: 10 * move for lever, move in each.moves}) for each in usual]
+    before, after = (compare(objective, each, name, noise="seasonal")[0]["mean_regret"] for each in (usual, loose))
+    assert after < 1.15 * before
+
+
+def test_the_rule_leaves_a_line_closed_that_its_warm_start_closes():
+    dear = CORRIDOR.replace(operating_cost={"per_run": 20 * CORRIDOR.operating_cost.per_run})
+    played = settings_played("feedback-city", "social", dear, steps=16)
+    assert played[8:] == pytest.approx(np.tile([played[-1, 0], dear.bounds.social.frequency[0]], (8, 1)), rel=1e-4)
+
+
+def test_a_procedure_makes_its_trials_where_float32_blurs_a_small_move():
+    slow = CORRIDOR.replace(moves={lever: move / 10 for lever, move in CORRIDOR.moves})
+    trials = []
+    for env_id in (IDS["profit"], CITY_IDS["profit"]):
+        env = gymnasium.make(env_id, scenario=slow, noise="seasonal", periods=None, max_episode_steps=-1)
+        (seen, _), state = env.reset(seed=0), None
+        policy = make_policy("tepm-city", env.unwrapped.knowledge)
+        for _ in range(150):
+            action, state = policy.predict(seen, state)
+            seen, *_ = env.step(action)
+        trials.append(state[0].trials)
+    assert trials[0] == trials[1] > 5
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{"bus_time": 0, "auto_toll": 0, "road": {"free_flow": 0}}, {"road": {"capacity": 10, "power": 8}}],
+)
+def test_a_corridor_that_the_city_cannot_draw_on_is_refused_by_its_own_values(values):
+    with pytest.raises(BimodalError, match=r"cannot be drawn for a warm start.*bus_time"):
+        make_policy("testo-city", Knowledge.of("time", Scenario(**values)))
+
+
 @pytest.mark.parametrize(("objective", "name"), CASES)
 def test_it_does_the_same_in_cents(objective, name):
-    dollars, cents = (settings_played(name, objective, in_other_money(CORRIDOR, rate), steps=4) for rate in (1, 100))
+    steps = 4 if name == "model-based-city" else 20  # a procedure's first trials come after half a year
+    dollars, cents = (settings_played(name, objective, in_other_money(CORRIDOR, rate), steps) for rate in (1, 100))
     assert cents / [100, 1] == pytest.approx(dollars, rel=2e-3, abs=2e-3)
 
 
@@ -63,8 +101,6 @@ def test_the_units_come_from_the_costs_alone(move, bound, objective):
 
 @pytest.mark.parametrize("objective", IDS)
 def test_the_warm_start_is_nearly_the_best_setting_for_other_draws(objective):
-    from bimodal_env import draw_unknowns
-
     (row,) = compare(objective, draw_unknowns(CORRIDOR, 256), [lambda knowledge: held_start(knowledge, {})])
     assert 0.98 < row["excess"] < 1.1
 

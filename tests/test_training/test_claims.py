@@ -32,6 +32,11 @@ def column(condition, excesses, margin=0.05, episodes=9):
     return rows
 
 
+def test_a_reference_is_no_rival_under_any_name():
+    rows = compare("time", "test", {"oracle": "clairvoyant", "blind": "feedback", "hold": "hold"}, episodes=16)
+    assert claims.front_runners(rows) == ["blind"]
+
+
 def test_the_sentences_follow_from_the_paired_differences():
     rows = column("exact", {"a": 0, "b": 1, "hold": 2, "testo": 3})
     rows += column("familiar", {"a": 0.2, "b": 1.05, "hold": 5, "testo": 5, "clairvoyant": 0})

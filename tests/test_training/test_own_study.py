@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from bimodal_env import BimodalError, Knowledge, Note, Scenario, draw_unknowns, optimum, save_scenarios, scenario_set
 from policies import make_policy
+from policies.base import DATA
 from policies.baselines.simple import Hold
 from policies.registry import POLICIES
 from support import LINE
@@ -72,6 +73,23 @@ def test_another_json_file_is_no_policy(tmp_path, text):
     (tmp_path / "other.json").write_text(text)
     with pytest.raises(BimodalError, match="not a file that `bimodal tune --scenario` wrote"):
         compare("time", "paper", [tmp_path / "other.json"])
+
+
+@pytest.mark.parametrize(
+    ("policy", "objective", "change"),
+    [
+        ("feedback-city", "time", {"fade_days": 0}),
+        ("feedback-city", "time", {"shift": [1, 2]}),
+        ("testo-city", "profit", {}),
+    ],
+)
+def test_a_tuning_with_edited_parameters_is_called_damaged(tmp_path, policy, objective, change):
+    shipped = json.loads((DATA / "tuned-city.json").read_text())[objective]
+    parameters = shipped.get(policy, shipped.get("tepm-city"))["parameters"] | change
+    content = {"format": 1, "policy": policy, "scenario": "mine", "scenario_digest": "0"}
+    (file := tmp_path / "tuned.json").write_text(json.dumps(content | {"objectives": {objective: parameters}}))
+    with pytest.raises(BimodalError, match=r"damaged.*Tune it again"):
+        make_policy(file, Knowledge.of(objective))
 
 
 def test_the_episodes_alone_give_every_excess_and_join_their_scenarios(tmp_path, unrendered):

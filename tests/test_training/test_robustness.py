@@ -12,8 +12,8 @@ from scipy import optimize, stats
 from bimodal_env import BimodalError, Knowledge, Scenario, draw_unknowns, scenario_set
 from bimodal_env.corridor import pool
 from policies.model_based.prior import usual_advantage
-from support import LINE, scenarios
-from training import compare, from_loop, load_results, robustness
+from support import CITY_IDS, LINE, scenarios
+from training import NativeVecEnv, compare, from_loop, load_results, robustness, suite
 from training.evaluation.changes import median_and_width, usual_cost
 from training.evaluation.factors import FACTORS, chosen_levels, points_of
 from training.reports.curves import _breaks
@@ -98,15 +98,12 @@ def sizes(scenarios):
 
 
 def test_the_outer_levels_are_beyond_all_that_training_holds():
-    trained, own = sizes(scenario_set("city-train")), sizes(scenario_set("city-validation"))
-    for name, values in own.items():
-        low, high, factor = trained[name].min(), trained[name].max(), FACTORS[name]
-
-        def beyond(level, name=name, values=values, low=low, high=high):
-            moved = values + level * own["taste-spread"] if name == "taste-shift" else values * level
-            return np.mean((moved < low) | (moved > high))
-
-        assert min(beyond(factor.levels[0]), beyond(factor.levels[-1])) > 0.6, name
+    base = Task("time", scenario_set("city-validation")[:256])
+    for name, trained in sizes(scenario_set("city-train")).items():
+        lowest, *_, highest = points_of(base, chosen_levels([name]))
+        for point in (lowest, highest):
+            moved = sizes(point.task.scenarios)[name]
+            assert np.mean((moved < trained.min()) | (moved > trained.max())) > 0.6, point[:2]
 
 
 def could_be_drawn(scenario):
@@ -191,6 +188,8 @@ def test_a_failure_costs_its_point_and_a_loop_is_a_policy(tmp_path, unrendered):
         ({"scenario": {"crowding": {"scale": 0}}}, "factor crowding-shape cannot apply"),
         ({"factors": ["crowdng"]}, "Did you mean 'crowding'"),
         ({"factors": []}, "Name some factors"),
+        ({"factors": {"taste_shift": [1], "taste-shift": [2]}}, "taste-shift is given twice"),
+        ({"episodes": 20_000}, "episodes times periods is above the limit"),
         ({"factors": {"crowding": [-1]}}, "level of crowding must be from 0"),
         ({"factors": {"horizon": [361]}}, "level of horizon must be"),
         ({"factors": {"taste-shape": "normal"}}, "a list of 1 to 64 levels"),
@@ -203,7 +202,7 @@ def test_what_cannot_apply_is_refused_before_any_episode(options, message, monke
 
 
 @pytest.mark.parametrize(
-    ("excesses", "text"),
+    ("losses", "text"),
     [
         ((3, 2, 0.5, 0.9, 1.1), "0.5, 4?"),
         ((0, 0, 0, 0, 0), "never"),
@@ -211,12 +210,57 @@ def test_what_cannot_apply_is_refused_before_any_episode(options, message, monke
         ((0, 0, 0, None, 0), "not known"),
     ],
 )
-def test_a_policy_breaks_at_the_first_level_on_each_side(excesses, text):
+def test_a_policy_breaks_at_the_first_level_on_each_side(losses, text):
     line = [
-        {"factor": "crowding", "level": level, "is_base": level == 1, "excess": each, "excess_low": each and each - 0.2}
-        for level, each in zip((0.25, 0.5, 1, 2, 4), excesses, strict=True)
+        {"factor": "crowding", "level": level, "is_base": level == 1, "blind_loss": 1, "blind_loss_high": 1.1}
+        | {"loss": loss, "loss_low": loss and loss - 0.2, "excess_low": loss and loss - 0.2}
+        for level, loss in zip((0.25, 0.5, 1, 2, 4), losses, strict=True)
     ]
     assert _breaks(line) == text
+
+
+def test_a_level_at_which_blind_loses_nothing_can_break_a_policy():
+    rows = robustness("time", "hold", factors={"taste-shift": [6]}, scenario="test", episodes=8)
+    assert (rows[1]["excess"], rows[1]["blind_loss"]) == (None, 0)
+    assert _breaks([rows[0] | {"loss": 0}, rows[1]]).startswith("6")
+
+
+@pytest.mark.parametrize(("scenario", "spans"), [("city-validation", 1), ("test", 0)])
+def test_only_the_citys_draws_are_shaded(scenario, spans, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("training.reports.page.save_figure", lambda figure, *_: drawn.append(figure) or b"")
+    robustness("time", "hold", factors={"speed": [0.22, 2, 4.4, 10]}, scenario=scenario, episodes=2, out=tmp_path)
+    (axes,) = drawn[0].axes
+    assert [(patch.get_x(), patch.get_width()) for patch in axes.patches] == [(0, 3)] * spans
+
+
+def test_one_scenario_has_no_loss_and_the_summary_says_why(tmp_path, unrendered):
+    robustness("time", "hold", factors={"speed": [2]}, scenario=MINE[0], episodes=2, out=tmp_path)
+    assert "There is no loss or excess" in (tmp_path / "summary.md").read_text()
+
+
+def test_a_model_and_the_seeds_of_one_method_are_policies():
+    from stable_baselines3 import PPO
+
+    models = [PPO("MlpPolicy", NativeVecEnv(CITY_IDS["time"], 2, scenario=MINE), seed=seed) for seed in (0, 1)]
+    policies = {"first": models[0], "second": models[1], "both": models}
+    rows = robustness("time", policies, factors={"crowding": [2]}, scenario=MINE, episodes=8)
+    first, second, both = rows[3:]
+    assert (both["agents"], both["loss"]) == (2, pytest.approx((first["loss"] + second["loss"]) / 2))
+
+
+def test_on_a_network_the_base_is_compares():
+    shared = {"scenario": scenario_set("test")[:2], "network": "town", "episodes": 2, "periods": 6, "noise": 0.04}
+    base, quicker = robustness("time", "feedback-v2", factors={"speed": [3]}, **shared)
+    (row,) = compare("time", policies="feedback-v2", **shared)
+    assert base["mean_regret"] == row["mean_regret"] != quicker["mean_regret"]
+
+
+def test_a_suite_can_follow_it_into_its_folder(tmp_path, unrendered):
+    shared = {"episodes": 2, "out": tmp_path}
+    suite("time", "hold", conditions="city", **shared)
+    robustness("time", "hold", factors={"speed": [2]}, overwrite=True, **shared)
+    assert [row["failed"] for row in suite("time", "hold", conditions="city", **shared)] == [False]
 
 
 def test_the_command_writes_its_rows_and_figures(bimodal, tmp_path):
@@ -226,5 +270,6 @@ def test_the_command_writes_its_rows_and_figures(bimodal, tmp_path):
     for file in ("summary.csv", "figures/01-time-curves.csv"):
         stored = csv.DictReader((out / file).read_text().splitlines())
         assert [float(row["loss"]) for row in stored] == [row["loss"] for row in rows]
+    assert not (out / "episodes.csv").exists()
     assert (out / "figures/01-time-curves.pdf").read_bytes().startswith(b"%PDF")
     assert "no better than blind" in (out / "report.html").read_text()

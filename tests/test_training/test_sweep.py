@@ -152,7 +152,7 @@ def test_another_folder_is_not_written_to(home):
 
 def test_a_stored_sweep_of_format_1_opens(tmp_path):
     folder = shutil.copytree(FIXTURES / "sweep-1", tmp_path / "out")
-    stored = read_cell(next(folder.glob("cells/*.npz")))
+    stored, _ = read_cell(next(folder.glob("cells/*.npz")))
     (row,) = sweep(FIXTURES / "sweep-1.toml", folder, workers=1)
     assert row["final_regret"] == pytest.approx(stored.final_regret.mean())
 

@@ -13,6 +13,7 @@ from training.cli import printing
 from training.cli.options import with_network_flags
 
 _POLICIES = f"Apart by commas. {o.POLICY} By default the paper's procedures, and each condition's own policies."
+_THAT_FIT = f"Apart by commas. {o.POLICY} By default the scenarios' own: the city's, or the legacy ones."
 _CONDITIONS = (
     "Apart by commas: city; exact, which is the paper's; and the legacy familiar, shifted, drift, wild, seasons, "
     "field, broad and outside. By default all."
@@ -45,7 +46,7 @@ def suite(
 def compare(
     objective: o.Objectives = None,
     scenario: o.ScenarioOrDefault = None,
-    policies: Annotated[str | None, Option(help=f"Apart by commas. {o.POLICY} By default all that fit.")] = None,
+    policies: Annotated[str | None, Option(help=_THAT_FIT)] = None,
     noise: o.Noise = 0.04,
     episodes: Annotated[int | None, Option(help="By default one a scenario, and at least 32.")] = None,
     seed: o.Seed = 0,
@@ -65,7 +66,7 @@ def compare(
 @with_network_flags
 def robustness(
     objective: o.Objectives = None,
-    policies: Annotated[str | None, Option(help=f"Apart by commas. {o.POLICY} By default all that fit.")] = None,
+    policies: Annotated[str | None, Option(help=_THAT_FIT)] = None,
     factors: Annotated[str | None, Option(help=_FACTORS)] = None,
     levels: Annotated[list[str] | None, Option(help=_LEVELS)] = None,
     scenario: Annotated[str | None, Option(help=f"{o.SCENARIO} By default city-test.")] = None,

@@ -12,7 +12,7 @@ from training.cli import options as o
 from training.cli import printing
 from training.cli.options import with_network_flags
 
-_TRAINED_ON = "A set's name or a TOML file. By default train, and for gru broad-train."
+_TRAINED_ON = "city-train, another set, or a TOML file. The defaults are legacy: train, and for gru broad-train."
 _NOISE = "As compare takes it. By default seasonal on a set of many corridors, and otherwise 0.04."
 _TUNED_ON = "A file of your own scenarios, or a set. Without it, the shipped parameters and priors are made again."
 
@@ -21,7 +21,7 @@ _TUNED_ON = "A file of your own scenarios, or a set. Without it, the shipped par
 def train(
     objective: o.Objective,
     out: Annotated[Path, Option(help="The run's folder.", show_default=False)],
-    algo: Annotated[str, Option(help="ppo, sac, td3, recurrent-ppo or gru.")] = "ppo",
+    algo: Annotated[str, Option(help="gru. Legacy: ppo, sac, td3, recurrent-ppo.")] = "ppo",
     scenario: Annotated[str | None, Option(help=_TRAINED_ON, show_default=False)] = None,
     steps: Annotated[int | None, Option(help="Environment steps. By default the tuned budget.")] = None,
     seed: o.Seed = 0,

@@ -44,7 +44,7 @@ def compare(
 ) -> list[Row]:
     """A row of scores for each policy and objective. With `out`, also every episode, the figures and the report.
 
-    By default it takes every objective, the `test` set (on a network, `paper`), and every built-in policy that fits.
+    By default it takes every objective, the `test` set (on a network, `paper`), and that world's built-in policies.
     A policy is a name, a training run's folder, a folder of runs that differ in their seed, `"module:factory"`, a
     function that builds one from what the operator knows, a Stable-Baselines3 model or its zip, or a list of any of
     these, one for each training seed. A mapping names the rows. `workers=None` uses every core.

@@ -6,7 +6,7 @@ from typing import Any
 
 from bimodal_env.episodes.rules import StepLength
 from bimodal_env.errors import note, whole_number
-from bimodal_env.model.counting import Noise
+from bimodal_env.model.counting import Noise, counts_of
 from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import ScenarioSource
 from bimodal_env.scenarios.worlds import CITY
@@ -57,7 +57,7 @@ def robustness(
     bases = {name: needed(task, asked[0].episodes) for name, task in played.items()}
     points = [point for base in bases.values() for point in points_of(base, levels)]
     jobs = jobs_at(points, asked)
-    check_size(asked[0].episodes, max(point.task.steps for point in points))
+    check_size(asked[0].episodes, sum(point.task.steps for point in points) // len(bases))
 
     for name, task in played.items():
         if not isinstance(task.scenario, str):
@@ -73,12 +73,14 @@ def robustness(
         for point in points
         for row in curve_rows(point, contests[id(point.task)], contests[id(bases[point.task.objective])])
     ]
-    if all(row["loss"] is None for row in rows) and not all(row["failed"] for row in rows):
+    if curves.has_no_loss(rows):
         note(curves.NO_LOSS)
     if folder:
-        settings = {"seed": seed, "episodes": asked[0].episodes, "batch_size": batch_size, "factors": levels}
-        about = {"versions": versions(), "settings": settings | {"tasks": [task.described() for task in tasks]}}
-        curves.write_report(folder, about, rows)
+        settings: Row = {"seed": seed, "episodes": asked[0].episodes, "batch_size": batch_size, "factors": levels}
+        counted = [point.task for point in points if point.factor == "noise" and counts_of(point.task.noise).digest]
+        settings["tasks"] = [task.described() for task in tasks + counted]  # for the digests of files of counts
+        is_city = tasks[0].world is CITY and not tasks[0].network
+        curves.write_report(folder, {"versions": versions(), "settings": settings}, rows, is_shaded=is_city)
     if any(result.interrupted for result in results):
         raise Interrupted(rows)
     return rows

@@ -35,8 +35,8 @@ def suite(
 ) -> list[Row]:
     """`compare`'s rows, each with its `condition`. With `out`, also the scorecard and the report.
 
-    By default it takes every objective and condition, the paper's procedures, and the newest version of each other
-    policy. A rerun skips the cells that `out` already holds. `scheduler` is a Dask scheduler's address.
+    By default it takes every objective and condition, the paper's procedures, and each condition's own policies.
+    A rerun skips the cells that `out` already holds. `scheduler` is a Dask scheduler's address.
     """
     progress = reporter(progress)
     seed, episodes = whole_number("seed", seed, 0, MAX_SEED), whole_number("episodes", episodes, 1, MAX_EPISODES)
@@ -59,7 +59,7 @@ def _check_nothing_is_lost(folder: Path, jobs: Sequence[Job]) -> None:
         earlier = load_results(folder)["rows"]
     for row in earlier:
         is_dropped = (row["policy"], row["objective"], row.get("condition")) not in coming
-        if is_dropped and row["given"] == "unknown" and not row["failed"]:
+        if is_dropped and row.get("given") == "unknown" and not row["failed"]:
             raise BimodalError(
                 f"{folder} holds the only results of {row['policy']}, which this run would drop. "
                 "Name that policy too, choose another folder, or pass --overwrite."

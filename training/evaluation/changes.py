@@ -116,10 +116,6 @@ def shifted(taste: Taste, widths: float) -> Taste:
     return moved(taste, shift=widths * median_and_width(taste)[1])
 
 
-def stretched(taste: Taste, spread: float) -> Taste:
-    return moved(taste, spread=spread)
-
-
 def taste_shaped(taste: Taste, shape: str) -> Taste:
     """It keeps the median and the interquartile range."""
     (median, width), (own_median, own_width) = map(median_and_width, (taste, TASTE_SHAPES[shape]))

@@ -107,7 +107,7 @@ FACTORS = {
         axis="taste-spread: f's width, as a multiple",
         levels=(0.2, 0.5, 1.0, 2.0, 5.0),
         checked=_number(1e-3, 1000),
-        vary=on_hidden("taste", changes.stretched),
+        vary=on_hidden("taste", lambda taste, spread: changes.moved(taste, spread=spread)),
         base=lambda _: 1.0,
         trained=(0.64, 1.62),
     ),
@@ -158,21 +158,21 @@ def chosen_levels(factors: Any) -> dict[str, list[Level]]:
     """From None for all, names, or a dict from each name to its levels, or to None for the usual ones."""
     if isinstance(factors, str):
         factors = [name for name in factors.split(",") if name.strip()]
-    if factors is not None and (not isinstance(factors, Iterable) or not (factors := _as_dict(factors))):
+    if isinstance(factors, Iterable) and not isinstance(factors, Mapping):
+        factors = dict.fromkeys(map(str, factors))
+    if factors is not None and not (isinstance(factors, Mapping) and factors):
         raise BimodalError(f"Name some factors, or leave the option out for all: {', '.join(FACTORS)}.")
     chosen = {}
     for word, levels in (factors or dict.fromkeys(FACTORS)).items():
         name = choose("factor", word.replace("_", "-") if isinstance(word, str) else word, FACTORS)
+        if name in chosen:
+            raise BimodalError(f"The factor {name} is given twice, in two spellings. Keep one.")
         levels = FACTORS[name].levels if levels is None else levels
         is_list = isinstance(levels, Iterable) and not isinstance(levels, str)
         if not is_list or not 1 <= len(levels := list(levels)) <= MOST_LEVELS:
             raise BimodalError(f"Give {name} a list of 1 to {MOST_LEVELS} levels, not {levels!r:.60}.")
         chosen[name] = [FACTORS[name].checked(f"level of {name}", level) for level in levels]
     return chosen
-
-
-def _as_dict(factors: Iterable[Any]) -> dict[Any, Any]:
-    return dict(factors) if isinstance(factors, Mapping) else dict.fromkeys(map(str, factors))
 
 
 def points_of(base: Task, levels: Mapping[str, list[Level]]) -> list[Point]:

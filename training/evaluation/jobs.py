@@ -111,9 +111,10 @@ def evaluate(
             parts[number][batch.episodes[0]] = outcome
             if outcome.error is not None or len(parts[number]) == len(batches[number]):
                 results[number] = result = _joined(jobs[number], batches[number], parts[number])
+                if result.episodes:
+                    parts[number].clear()
                 if keep and result.episodes:
                     keep(result)
-                    parts[number].clear()
             progress("episodes", done := done + len(batch.episodes), total)
     except KeyboardInterrupt:
         busy = {work.number: work.name for work, _ in executor.running.values()}

@@ -43,11 +43,6 @@ def _points_around(task: Task) -> list[Point]:
     ]
 
 
-def corridor_of(task: Task) -> str:
-    """The one that the maps are around."""
-    return "the paper's corridor" if isinstance(task.scenario, str) else f"the first scenario of {task.scenario_name}"
-
-
 def map_jobs(jobs: Sequence[Job]) -> tuple[list[Point], list[Job]]:
     """The same policies at every point, with an eighth of the episodes. A small run or a network has no maps."""
     mapped = [

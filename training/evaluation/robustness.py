@@ -43,10 +43,7 @@ class _Yardsticks(Work):
     """A point's optima, and its references' episodes."""
 
     references: Sequence[Job]
-
-    @property
-    def name(self) -> str:
-        return Reference.CLAIRVOYANT.value
+    name = Reference.CLAIRVOYANT.value
 
     def compute(self) -> tuple[np.ndarray | None, list[Any]]:
         first = self.references[0]

@@ -39,7 +39,7 @@ class Contest:
 
     @functools.cached_property
     def units(self) -> np.ndarray:
-        """Each episode's unit of the Field reward."""
+        """Each episode's unit of the City reward."""
         return reward_units(self.task, self.episodes)
 
     @functools.cached_property

@@ -86,7 +86,7 @@ class Episodes:
 
 
 class Scale(NamedTuple):
-    """For each episode: the Field reward's unit, and in it `clairvoyant`'s mean regret and the gap to `blind`'s."""
+    """For each episode: the City reward's unit, and in it `clairvoyant`'s mean regret and the gap to `blind`'s."""
 
     units: np.ndarray
     floor: np.ndarray

@@ -85,7 +85,7 @@ class Settings(_Run):
 
 def algorithm_name(name: str) -> str:
     spelling = name.strip().lower().replace("_", "-")
-    return choose("algorithm", "recurrent-ppo" if spelling == "recurrentppo" else spelling, ALGORITHMS)
+    return choose("algorithm", "recurrent-ppo" if spelling == "recurrentppo" else spelling, ALGORITHMS, SB3_ALGORITHMS)
 
 
 def usual_scenario(algo: str) -> str:

@@ -27,7 +27,7 @@ from training.workers.hosting import seeded, torch_settings
 
 
 def as_policy(model: Any, env: Any = None) -> "Adapted":
-    """What `compare`, `suite`, `stress` and `run` take as a policy. For what it refuses, there is `from_loop`.
+    """What `compare` and the other commands take as a policy. For what it refuses, there is `from_loop`.
 
     `model` is a Stable-Baselines3 model, the path of its zip, or a function or torch module from a batch of
     observations to a batch of actions. `env` is the environment that it was trained on, with its wrappers, or just

@@ -19,7 +19,7 @@ Play = Callable[[VectorEnv[Any, Any, Any]], object]
 
 
 def from_loop(play: Play, env_id: str) -> "Loop":
-    """Your own evaluation loop, as a policy for `compare`, `suite`, `stress` and `run`.
+    """Your own evaluation loop, as a policy for `compare` and the other commands.
 
     `play` is called afresh for each batch of episodes, with a Gymnasium vector environment that has the spaces of
     `env_id`. It wraps that as it likes, resets it once, and steps it until it is truncated, which all its episodes

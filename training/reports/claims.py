@@ -55,7 +55,8 @@ def lacking(row: Row) -> str:
 
 
 def is_ranked(row: Row) -> bool:
-    return row["final_regret"] is not None and not lacking(row) and row["policy"] not in list(Reference)
+    is_reference = row.get("built_in", row["policy"]) in list(Reference)  # older rows have only the name
+    return row["final_regret"] is not None and not lacking(row) and not is_reference
 
 
 def ranking(rows: Sequence[Row]) -> list[Row]:

@@ -1,6 +1,5 @@
 """Robustness curves: a panel for each factor, and the table of where each policy breaks."""
 
-import itertools
 import textwrap
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
@@ -20,14 +19,14 @@ from training.shared.output import json_text, write_text
 from training.shared.task import noise_text
 
 LEGEND = (
-    "No better than blind: the first level, going out from the base, at which excess is 1 or more; with ?, its 95% "
-    "interval reaches below 1. Loss: the mean regret above that level's clairvoyant, over the base's gap from "
+    "No better than blind: the first level, going out from the base, at which the loss is blind's or more; with ?, "
+    "that is not sure at 95%. Loss: the mean regret above that level's clairvoyant, over the base's gap from "
     "clairvoyant to blind. Change: the loss less the base's, on the same episodes. Its interval is that level's own, "
     "and does not allow for picking the worst."
 )
 NO_LOSS = (
-    "There is no loss or excess where blind does as well as clairvoyant, as on a single scenario, so only the regrets "
-    "are given. bimodal_env.draw_unknowns(scenario, size) makes several draws of g and f on a corridor."
+    "There is no loss or excess where blind does as well as clairvoyant, as on a single scenario, so --out has only "
+    "the regrets. bimodal_env.draw_unknowns(scenario, size) makes several draws of g and f on a corridor."
 )
 _COLUMNS, _LINEAR_BELOW = 4, 0.1
 
@@ -37,6 +36,10 @@ def _grouped(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
     for row in rows:
         groups.setdefault(row[key], []).append(row)
     return groups
+
+
+def has_no_loss(rows: Sequence[Row]) -> bool:
+    return all(row["loss"] is None for row in rows) and not all(row["failed"] for row in rows)
 
 
 def _text(row: Row) -> str:
@@ -50,12 +53,18 @@ def _breaks(line: Sequence[Row]) -> str:
     if not FACTORS[line[0]["factor"]].is_ordered:
         sides = [[row] for row in line if not row["is_base"]]
 
-    def first(rows: Sequence[Row]) -> Iterator[str]:
-        for row in itertools.islice((row for row in rows if (row["excess"] or 0) >= 1), 1):
-            yield ("the base" if row["is_base"] else _text(row)) + ("" if (row["excess_low"] or 0) >= 1 else "?")
+    def first(rows: Sequence[Row]) -> list[str]:
+        broken = [row for row in rows if row["loss"] is not None and row["loss"] >= row["blind_loss"]][:1]
+        return [("the base" if row["is_base"] else _text(row)) + ("" if _is_sure(row) else "?") for row in broken]
 
-    found = list(first([line[base]])) or [text for side in sides for text in first(side)]
-    return ", ".join(found) or ("never" if all(row["excess"] is not None for row in line) else "not known")
+    found = first([line[base]]) or [text for side in sides for text in first(side)]
+    return ", ".join(found) or ("never" if all(row["loss"] is not None for row in line) else "not known")
+
+
+def _is_sure(row: Row) -> bool:
+    """That it is no better than `blind`. A level at which `blind` does as well as `clairvoyant` has no excess."""
+    ends = row["loss_low"], row["blind_loss_high"]
+    return (row["excess_low"] or 0) >= 1 or (None not in ends and ends[0] > ends[1])
 
 
 def _cells(line: Sequence[Row]) -> list[str]:
@@ -75,22 +84,23 @@ def tables_of(rows: Sequence[Row]) -> Iterator[TextTable]:
             f"{row['policy']} failed at {row['factor']} {_text(row)}: {row['error']}" for row in own if row["failed"]
         ]
         notes += claims.caveats({"": [row for row in own if row["is_base"]]})
+        notes += [NO_LOSS] if has_no_loss(own) else []
         title = f"{objective}: where each policy breaks, {own[0]['episodes']} episodes a level"
         yield TextTable(title, headings, [_cells(line) for line in lines], notes, left=3)
 
 
-def curves_figure(rows: Sequence[Row], palette: Palette) -> Any:
+def curves_figure(rows: Sequence[Row], palette: Palette, *, is_shaded: bool) -> Any:
     """One objective's. A factor's levels stand at equal distances."""
     factors, score = _grouped(rows, "factor"), "loss" if any(row["loss"] is not None for row in rows) else "mean_regret"
     columns = min(len(factors), _COLUMNS)
     figure, panels = new_figure(-(-len(factors) // columns), columns, width=max(3.0, 6.5 / columns), sharey=True)
     for axes, own in zip(panels, factors.values(), strict=False):
-        _draw_factor(axes, own, score, palette)
+        _draw_factor(axes, own, score, palette, is_shaded)
     for axes in panels[len(factors) :]:
         axes.remove()
     for axes in panels[::columns]:
         axes.set_ylabel("loss, in the base's gaps" if score == "loss" else "mean regret, money a day")
-    _fit_scale(panels[0], np.array([row[score] for row in rows], float))
+    _fit_scale(panels[0], np.array([row[key] for row in rows for key in (score, "blind_loss")], float))
     lines = {name: line for axes in figure.axes for line, name in zip(*axes.get_legend_handles_labels(), strict=True)}
     across = max(columns + 2, 3)
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=across, frameon=False, handlelength=4)
@@ -98,11 +108,11 @@ def curves_figure(rows: Sequence[Row], palette: Palette) -> Any:
     return figure
 
 
-def _draw_factor(axes: Any, rows: Sequence[Row], score: str, palette: Palette) -> None:
+def _draw_factor(axes: Any, rows: Sequence[Row], score: str, palette: Palette, is_shaded: bool) -> None:
     factor, lines = FACTORS[rows[0]["factor"]], _grouped(rows, "policy")
     levels = next(iter(lines.values()))
     places = np.arange(len(levels))
-    if span := _trained_span(factor.trained, [row["level"] for row in levels], factor.is_ordered):
+    if is_shaded and (span := _trained_span(factor.trained, [row["level"] for row in levels], factor.is_ordered)):
         axes.axvspan(*span, color="#f6f1dc", linewidth=0, zorder=0, label="as in city-train")
     for policy, line in lines.items():
         value, low, high = np.array([[row[score + end] for row in line] for end in ("", "_low", "_high")], float)
@@ -137,15 +147,16 @@ def _fit_scale(axes: Any, values: np.ndarray) -> None:
     axes.minorticks_off()
 
 
-def write_report(folder: Path, about: Row, rows: Sequence[Row]) -> None:
+def write_report(folder: Path, about: Row, rows: Sequence[Row], *, is_shaded: bool) -> None:
+    """The shading holds only for g, f and delta that are drawn as the city's."""
     write_numbers(folder, about, rows)  # first, so that nothing in the drawing can lose them
     shown, palette = list(tables_of(rows)), Palette(rows)
     write_text(folder / "summary.md", tables.markdown(shown, LEGEND))
     write_text(folder / "summary.tex", tables.latex(shown))
     with page.Gallery(folder) as gallery:
         pictures = [
-            gallery.add(f"figures/{number:02d}-{objective}-curves", curves_figure(own, palette), own)
-            for number, (objective, own) in enumerate(_grouped(rows, "objective").items(), start=1)
+            gallery.add(f"figures/{number:02d}-{name}-curves", curves_figure(own, palette, is_shaded=is_shaded), own)
+            for number, (name, own) in enumerate(_grouped(rows, "objective").items(), start=1)
         ]
     sections = zip(shown, pictures, strict=True)
     write_text(folder / "report.html", page.render("curves", sections=sections, legend=LEGEND, about=json_text(about)))

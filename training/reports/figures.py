@@ -121,6 +121,7 @@ def maps_figure(task: Task, rows: Sequence[Row], palette: Palette) -> Any:
     panels[0].set(ylabel="mean final regret, money a day", yscale="log")
     _mark_log_scale(panels[0])
     seeds = "".join(f"; {name} with each of {count} seeds" for name, count in policies.items() if count > 1)
-    caption = f"On {maps.corridor_of(task)}. Each policy played {rows[0]['episodes_a_seed']} episodes a point{seeds}."
+    where = "the paper's corridor" if isinstance(task.scenario, str) else f"the first scenario of {task.scenario_name}"
+    caption = f"On {where}. Each policy played {rows[0]['episodes_a_seed']} episodes a point{seeds}."
     figure.supxlabel(label(caption), size=10, color="#444c56")
     return _finish(figure, panels, f"{task.objective}: one factor at a time, with 95% intervals")

@@ -56,14 +56,15 @@ def write_report(
 
 
 def write_numbers(
-    folder: Path, about: Row, rows: Sequence[Row], maps: Sequence[Row] = (), episodes: Sequence[Row] = ()
+    folder: Path, about: Row, rows: Sequence[Row], maps: Sequence[Row] = (), episodes: Sequence[Row] | None = None
 ) -> None:
-    content = {"format": FORMAT, **about, "rows": rows, "robustness": maps, "episodes": episodes}
+    content = {"format": FORMAT, **about, "rows": rows, "robustness": maps, "episodes": episodes or []}
     write_text(folder / RESULTS_FILE, json_text(content, indent=None))
     stamp = {"seed": about["settings"]["seed"], "version": about["versions"].get("bimodal-env"), "format": FORMAT}
     flat = [{key: value for key, value in row.items() if not isinstance(value, dict | list)} for row in rows]
-    for name, lines in (("episodes", episodes), ("summary", flat)):
-        write_csv(folder / f"{name}.csv", [row | stamp for row in lines])
+    write_csv(folder / "summary.csv", [row | stamp for row in flat])
+    if episodes is not None:
+        write_csv(folder / "episodes.csv", [row | stamp for row in episodes])
 
 
 def load_results(folder: str | os.PathLike[str]) -> dict[str, Any]:

@@ -102,17 +102,16 @@ def store_result(out: Path, result: Result) -> None:
 
 
 def load_result(out: Path, job: Job) -> Result | None:
-    if (path := _cell_path(job, out)) and (episodes := read_cell(path)):
-        with np.load(path, allow_pickle=False) as arrays:
-            return Result(job, episodes, notes=tuple(map(str, arrays.get("notes", ()))))
-    return None
+    cell = (path := _cell_path(job, out)) and read_cell(path)
+    return Result(job, cell[0], notes=cell[1]) if cell else None
 
 
-def read_cell(path: Path) -> Episodes | None:
-    """None for a cell that is missing or damaged, which is then computed again."""
+def read_cell(path: Path) -> tuple[Episodes, tuple[str, ...]] | None:
+    """Its episodes and notes. None for a cell that is missing or damaged, which is then computed again."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             arrays = dict(stored)
-        return Episodes(**{name: array for name, array in arrays.items() if name not in ("format", "notes")})
+        notes = tuple(map(str, arrays.pop("notes", ())))
+        return Episodes(**{name: array for name, array in arrays.items() if name != "format"}), notes
     except _DAMAGED:
         return None

@@ -121,7 +121,7 @@ def _check_fits(trained_on: Task, is_field: bool, tasks: list[Task]) -> None:
         raise BimodalError(
             f"An agent trained on {trained_on.scenario_name} does not fit "
             f"{misfits[0].condition or misfits[0].scenario_name}, whose public values or steps differ. "
-            "Give that a sweep of its own, or for other corridors train on field-train."
+            "Give that a sweep of its own, or for other corridors train on city-train."
         )
 
 

@@ -1,7 +1,6 @@
 """A baseline's parameters: search on some episodes, and choose among the finalists on others."""
 
 import math
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -79,7 +78,7 @@ class Search(NamedTuple):
 
 def search_for(objective: str, name: str, search: Search, effort: float) -> dict[str, Any]:
     """By differential evolution. `effort` scales the candidates and the episodes."""
-    criterion, space, began = search.criterion, search.space, time.process_time()
+    criterion, space = search.criterion, search.space
 
     def score(point: np.ndarray, task: Task, episodes: int) -> float:
         return criterion.regret(builder(BASELINES[name].build, parameters_at(space, point)), task, episodes)
@@ -101,7 +100,7 @@ def search_for(objective: str, name: str, search: Search, effort: float) -> dict
     task = criterion.task(objective, criterion.validation, episodes)
     scores = [score(point, task, episodes) for point in finalists]
     result = {"parameters": parameters_at(space, finalists[np.argmin(scores)]), "validation": min(scores)}
-    return result | {"candidates": found.nfev, "seconds": round(time.process_time() - began)}
+    return result | {"candidates": found.nfev}
 
 
 def builder(build: Callable[[Knowledge, Parameters, Any], Policy], parameters: Parameters) -> Builder:

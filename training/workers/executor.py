@@ -1,4 +1,4 @@
-"""The one executor of `compare`, `suite` and `sweep`. It hands each outcome over as soon as it is there."""
+"""The one executor of every command that plays episodes. It hands each outcome over as soon as it is there."""
 
 import contextlib
 import contextvars

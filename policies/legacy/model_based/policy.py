@@ -14,12 +14,10 @@ from policies.legacy.model_based.planning import Planner
 from policies.legacy.model_based.replay import SPLINES
 from policies.legacy.units import units_by_limits
 from policies.model_based.curves import Known
-from policies.model_based.policy import ModelBasedCity
+from policies.model_based.policy import DECISION_DAYS, ModelBasedCity
 from policies.model_based.prior import FIELD_FILE
 from policies.model_based.splines import known_of
 from policies.units import BUS
-
-_DECISION_DAYS = 30  # with shorter steps it holds each decision for about this long
 
 
 class ModelBased(Scripted):
@@ -40,11 +38,11 @@ class ModelBased(Scripted):
         relearning_days: float = 300,
     ) -> None:
         super().__init__(knowledge)
-        self._payback = real_number("payback_days", payback_days, 0) / _DECISION_DAYS
+        self._payback = real_number("payback_days", payback_days, 0) / DECISION_DAYS
         self._learning = real_number("learning_days", learning_days, 0)
         self._relearning = real_number("relearning_days", relearning_days, 0)
         self._days = 0 if knowledge.days_per_step == "equilibrium" else knowledge.days_per_step
-        self._steps = math.ceil(_DECISION_DAYS / self._days) if self._days else 1
+        self._steps = math.ceil(DECISION_DAYS / self._days) if self._days else 1
         self._known = Known.of(knowledge, units_by_limits(knowledge), SPLINES)
         moves = self._steps * knowledge.moves
         self._planner = Planner(knowledge, self._known, self._steps * self._days, moves)
@@ -74,7 +72,7 @@ class ModelBased(Scripted):
                 reading = yield self._planner.setting(point)
                 belief.add(self._days, reading)
             belief.learn()
-            age += _DECISION_DAYS
+            age += DECISION_DAYS
 
 
 class ModelBasedV2(ModelBasedCity):
