@@ -36,7 +36,11 @@ _SPACES: dict[tuple[str, str], Space] = {
     ("social", RULE): _GAINS | {"crowding": (0.02, 1), "root": (0.01, 1)},
 }
 _IN_THE_CITY = Criterion(mean_regret, CITY.train, CITY.validation, CITY.noise, validation_episodes=512)
-SEARCHES = {key: Search(_IN_THE_CITY, space, 150 if key[1] == RULE else 400) for key, space in _SPACES.items()}
+_FOR_A_RULE, _FOR_A_PROCEDURE = (200, 512), (520, 1024)  # candidates, and episodes for each
+SEARCHES = {
+    key: Search(_IN_THE_CITY, space, *(_FOR_A_RULE if key[1] == RULE else _FOR_A_PROCEDURE))
+    for key, space in _SPACES.items()
+}
 
 _HELD_BACK = 4  # one in so many of a user's scenarios chooses among the finalists
 _MOST_SCENARIOS = 256
