@@ -1,46 +1,108 @@
-"""The city's published tables: every policy on all of `city-test`, with three seeds of each learner.
+"""The city's published tables and figures, into docs/tables and docs/images.
 
-python benchmarks/tables.py OBJECTIVE [COUNTS.csv]   # into docs/tables. By default under seasonal counts
+python benchmarks/tables.py scores [COUNTS.csv]   # all of city-test, with three seeds of each learner
+python benchmarks/tables.py draw                  # the figure of those scores under seasonal counts
+python benchmarks/tables.py curves [OBJECTIVE]    # the robustness of the shipped policies
 """
 
+import csv
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
+import numpy as np
+
+from bimodal_env.model.objectives import OBJECTIVES
 from bimodal_env.scenarios.city import THIRDS
 from bimodal_env.scenarios.worlds import CITY
 from policies.base import DATA
 from policies.baselines.tuned import held_start
-from policies.registry import names_for
-from training import compare
+from policies.registry import LITERAL, names_for
+from training import compare, robustness
+from training.reports.curves import tables_of
+from training.shared.drawing import new_figure
 from training.shared.output import write_csv
 
 HERE = Path(__file__).parent
+TABLES, IMAGES = (HERE.parent / "docs" / folder for folder in ("tables", "images"))
 LEARNERS = ("ppo-city", "gru-city")
 ENDS = ("", "_low", "_high")
+CURVE_EPISODES = 128
+PARTS = {"excess": ("all of city-test", "#1f5fd4", "o"), THIRDS[0]: ("its slowest third", "#b35806", "s")}
+
+
+def names_of(objective):
+    return [name for name in CITY.policies if name in names_for(objective, on_network=False)]
 
 
 def policies_for(objective):
-    """A learner's shipped agent is its seed 0, and its other seeds are in benchmarks/agents."""
-    policies = {name: name for name in CITY.policies if name in names_for(objective, on_network=False)}
+    """A learner's shipped agent is the best of its seeds on validation, and the others are in benchmarks/agents."""
+    policies = {name: name for name in names_of(objective)}
     for name in LEARNERS:
         policies[name] = [DATA / f"{name}-{objective}.npz", *sorted(HERE.glob(f"agents/{name}-{objective}-*.npz"))]
     return policies | {"warm start alone": lambda knowledge: held_start(knowledge, {})}
 
 
+def rounded(row):
+    return {key: float(f"{value:.4g}") if isinstance(value, float) else value for key, value in row.items()}
+
+
 def flat(row):
     values = {key: row[key] for key in ("objective", "policy", *(f"excess{end}" for end in ENDS))}
     values |= {f"{third}{end}": row["excess_by_delta"][third][f"excess{end}"] for third in THIRDS for end in ENDS}
-    values |= {f"seed_{seed}": each for seed, each in zip(row["training_seeds"], row["excess_by_seed"], strict=False)}
-    clear = [rival for rival, pair in row["excess_against"].items() if pair["difference_high"] < 0]
-    rounded = {key: round(value, 4) if isinstance(value, float) else value for key, value in values.items()}
-    return rounded | {"clearly_beats": "; ".join(clear)}
+    values["clearly_beats"] = "; ".join(
+        rival for rival, pair in row["excess_against"].items() if pair["difference_high"] < 0
+    )
+    if row["policy"] in LEARNERS:
+        values["shipped"] = row["excess_by_seed"][0]
+        values |= dict(sorted(zip(map("seed_{}".format, row["training_seeds"]), row["excess_by_seed"], strict=True)))
+    return rounded(values)
 
 
-def main(objective, counts=CITY.noise):
-    rows = compare(objective, "city-test", policies_for(objective), noise=counts, workers=None, progress=True)
-    name = "seasonal" if counts == CITY.noise else Path(counts).stem.split("-")[0]
-    write_csv(HERE.parent / "docs" / "tables" / f"{objective}-{name}.csv", [flat(row) for row in rows])
+def scores(counts=CITY.noise):
+    rows = [
+        flat(row)
+        for objective in OBJECTIVES
+        for row in compare(objective, "city-test", policies_for(objective), noise=counts, workers=None, progress=True)
+    ]
+    write_csv(TABLES / f"city-{Path(counts).stem.split('-')[0]}.csv", rows)
+
+
+def draw():
+    rows = list(csv.DictReader((TABLES / f"city-{CITY.noise}.csv").read_text().splitlines()))
+    figure, panels = new_figure(1, len(OBJECTIVES), width=4, height=3.4)
+    for axes, objective in zip(panels, OBJECTIVES, strict=True):
+        own = [row for row in rows if row["objective"] == objective and row["policy"] not in LITERAL]
+        own.sort(key=lambda row: -float(row["excess"]))
+        for offset, (part, (name, colour, marker)) in zip((0.14, -0.14), PARTS.items(), strict=True):
+            value, low, high = np.array([[row[part + end] for row in own] for end in ENDS], float)
+            places, errors = np.arange(len(own)) + offset, (value - low, high - value)
+            axes.errorbar(value, places, xerr=errors, fmt=marker, color=colour, markersize=4.5, label=name)
+        axes.axvline(1, color="black", linestyle=":", label="blind")
+        axes.set_yticks(range(len(own)), [row["policy"] for row in own])
+        axes.set(title=objective, xscale="log", xlabel="excess, with its 95% interval")
+        axes.set_xticks([0.1, 0.3, 1, 3, 10], ["0.1", "0.3", "1", "3", "10"])
+        axes.minorticks_off()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(IMAGES / "city.png", dpi=110)
+
+
+def curves(*objectives):
+    """The paper's own procedures are left out, since under noisy counts they score as `hold`."""
+    for objective in objectives or OBJECTIVES:
+        names = [name for name in names_of(objective) if name not in LITERAL]
+        with tempfile.TemporaryDirectory() as out:
+            rows = robustness(objective, names, episodes=CURVE_EPISODES, out=out, workers=None, progress=True)
+            for suffix in ("png", "pdf"):
+                shutil.copy(f"{out}/figures/01-{objective}-curves.{suffix}", IMAGES / f"curves-{objective}.{suffix}")
+        keys = ["factor", "level", "policy", "is_base"]
+        keys += [score + end for score in ("excess", "loss", "change", "blind_loss") for end in ENDS]
+        write_csv(TABLES / f"curves-{objective}.csv", [rounded({key: row[key] for key in keys}) for row in rows])
+        (table,) = tables_of(rows)
+        breaks = [dict(zip(table.headings, cells, strict=True)) for cells in table.cells]
+        write_csv(TABLES / f"breaks-{objective}.csv", breaks)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    {"scores": scores, "draw": draw, "curves": curves}[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,62 @@
+"""A bound only limits: each city policy's mean regret with one limit loosened, over that with the usual ones.
+
+python benchmarks/bounds.py [EPISODES]   # into docs/tables/bounds.csv. It fails if any but ppo-city's rises by over 15%
+"""
+
+import sys
+
+import numpy as np
+from joblib import Parallel, delayed
+from tables import TABLES, names_of
+
+from bimodal_env import scenario_set
+from bimodal_env.model.objectives import OBJECTIVES
+from bimodal_env.scenarios.worlds import CITY
+from training.evaluation.entrants import entrants_of
+from training.evaluation.episodes import play
+from training.evaluation.scores import reward_units
+from training.shared.output import write_csv
+from training.shared.task import Task
+from training.workers.attempts import collected_notes
+
+MOST = 1.15
+LIMITS = ("fare move", "frequency move", "fare bounds", "frequency bounds")
+CHANGES = {f"{limit} x10": {limit: 10} for limit in LIMITS} | {"all x3": dict.fromkeys(LIMITS, 3)}
+
+
+def loosened(scenario, objective, factors):
+    fare_move, frequency_move, fare, frequency = (factors.get(limit, 1) for limit in LIMITS)
+    bounds = {"fare": [fare * bound for bound in scenario.fare_bounds(objective)]}
+    if objective != "time":
+        low, high = scenario.frequency_bounds(objective)
+        bounds["frequency"] = [low / frequency, high * frequency]
+    moves = {"fare": fare_move * scenario.moves.fare, "frequency": frequency_move * scenario.moves.frequency}
+    return scenario.replace(moves=moves, bounds={objective: bounds})
+
+
+def ratios(objective, name, episodes):
+    """Each episode keeps its usual weight."""
+    usual = scenario_set("city-test")[:episodes]
+    weights, build = reward_units(Task(objective, usual), episodes), entrants_of(name)[0].builder(0)
+
+    def regret(factors):
+        task = Task(objective, [loosened(each, objective, factors) for each in usual], CITY.noise)
+        with collected_notes():
+            return np.mean(play(build, task, range(episodes), 0).mean_regret / weights)
+
+    base, changes = regret({}), [key for key in CHANGES if objective != "time" or "frequency" not in key]
+    return {key: round(regret(CHANGES[key]) / base, 3) for key in changes}
+
+
+def main(episodes=128):
+    cases = [(objective, name) for objective in OBJECTIVES for name in names_of(objective) if name.endswith("-city")]
+    found = dict(zip(cases, Parallel(-1)(delayed(ratios)(*case, episodes) for case in cases), strict=True))
+    rows = [{"objective": case[0], "policy": case[1]} | dict.fromkeys(CHANGES) | own for case, own in found.items()]
+    write_csv(TABLES / "bounds.csv", rows)
+    worst, case = max((max(own.values()), case) for case, own in found.items() if case[1] != "ppo-city")
+    print(f"The largest ratio is {worst}, of {case[1]} for {case[0]}.")
+    sys.exit(int(worst > MOST))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
