@@ -11,7 +11,7 @@ from bimodal_env.scenarios.worlds import CITY, FIELD, PAPER, WORLDS
 CORRIDOR_IDS = PAPER.ids
 NETWORK_IDS = {"time": "Bimodal/NetworkSystemTime-v0", "profit": "Bimodal/NetworkProfit-v0"}
 OBJECTIVE_OF = {each: name for ids in (*(world.ids for world in WORLDS), NETWORK_IDS) for name, each in ids.items()}
-SHOWING_PUBLIC_VALUES = frozenset(each for world in WORLDS if world.corridors_differ for each in world.ids.values())
+SHOWING_PUBLIC_VALUES = frozenset(each for world in WORLDS if world is not PAPER for each in world.ids.values())
 
 
 def register_all() -> None:

@@ -48,7 +48,6 @@ class World:
     noise: float | str  # its usual counts
     conditions: Mapping[str, Mapping[str, Any]]  # of the suite. Their counts are the usual ones, unless they say
     ids: Mapping[str, str]  # by objective
-    corridors_differ: bool  # and so its ids show the public values
     searched: Mapping[str, Searched]
     splits: Mapping[str, Split]  # by condition
     policies: tuple[str, ...]  # those that play where none is named
@@ -78,7 +77,6 @@ CITY = World(
     noise="seasonal",
     conditions={"city": {"scenario": "city-test"}},
     ids=_ids("City"),
-    corridors_differ=True,
     searched={"city": Searched(10, lambda dice, public, _money: city.unknowns(dice, public))},
     splits={"city": Split("delta", ("city-train", "city-validation", "city-test"), city.THIRDS, city.third_of)},
     policies=(
@@ -109,7 +107,6 @@ PAPER = World(
         "seasons": {"scenario": "test", "noise": "seasonal"},
     },
     ids=_ids(""),
-    corridors_differ=False,
     searched={},
     splits={},
     policies=_BEFORE_THE_CITY,
@@ -126,7 +123,6 @@ FIELD = World(
     noise="seasonal",
     conditions={"field": {"scenario": "field-test"}},
     ids=_ids("Field"),
-    corridors_differ=True,
     searched={"wild": Searched(18, field.searched)},
     splits={},
     policies=_BEFORE_THE_CITY,
@@ -144,7 +140,6 @@ BROAD = World(
     noise="seasonal",
     conditions={"broad": {"scenario": "broad-test"}, "outside": {"scenario": "outside"}},
     ids=FIELD.ids,
-    corridors_differ=True,
     searched={"broad": Searched(21, broad.searched)},
     splits={"outside": Split("surprise", ("outside",), tuple(outside.SURPRISES), outside.surprise_of)},
     policies=_BEFORE_THE_CITY,

@@ -15,7 +15,7 @@ from bimodal_env.episodes.controls import Controls
 from bimodal_env.errors import BimodalError, Misfit, expecting, note
 from bimodal_env.files import read_bytes
 from bimodal_env.scenarios.scenario import Scenario
-from bimodal_env.scenarios.worlds import world_of
+from bimodal_env.scenarios.worlds import PAPER, world_of
 from policies import make_policy
 from policies.baselines.own_tuning import OwnTuning
 from policies.learned import agent
@@ -106,7 +106,7 @@ class Entrant:
 
     def expected_notes(self, task: Task) -> contextlib.AbstractContextManager[None]:
         """On a wide set a built-in would note each corridor that it was not made for, and its row says so once."""
-        return expecting(Misfit if world_of(task.scenario_name).corridors_differ and not self.is_users else None)
+        return expecting(Misfit if world_of(task.scenario_name) is not PAPER and not self.is_users else None)
 
     def builder(self, seed: int) -> Builder | Guest:
         """Of a user's policy, ask only inside `host`."""

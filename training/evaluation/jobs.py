@@ -98,7 +98,7 @@ def evaluate(
     executor: Executor,
     progress: Progress,
     batch_size: int = BATCH_SIZE,
-    keep: Callable[[Result], None] | None = None,
+    keep: Callable[[Result], None] = lambda _: None,
 ) -> list[Result]:
     """A policy that fails loses its own job alone, and Ctrl-C only the unfinished. `keep` gets each as it succeeds."""
     batches = [job.batches(batch_size, number) for number, job in enumerate(jobs)]
@@ -112,9 +112,8 @@ def evaluate(
             if outcome.error is not None or len(parts[number]) == len(batches[number]):
                 results[number] = result = _joined(jobs[number], batches[number], parts[number])
                 if result.episodes:
-                    parts[number].clear()
-                if keep and result.episodes:
                     keep(result)
+                    parts[number].clear()
             progress("episodes", done := done + len(batch.episodes), total)
     except KeyboardInterrupt:
         busy = {work.number: work.name for work, _ in executor.running.values()}

@@ -112,7 +112,7 @@ def _draw_factor(axes: Any, rows: Sequence[Row], score: str, palette: Palette, i
     factor, lines = FACTORS[rows[0]["factor"]], _grouped(rows, "policy")
     levels = next(iter(lines.values()))
     places = np.arange(len(levels))
-    if is_shaded and (span := _trained_span(factor.trained, [row["level"] for row in levels], factor.is_ordered)):
+    if is_shaded and (span := _trained_span(factor.trained, [row["level"] for row in levels])):
         axes.axvspan(*span, color="#f6f1dc", linewidth=0, zorder=0, label="as in city-train")
     for policy, line in lines.items():
         value, low, high = np.array([[row[score + end] for row in line] for end in ("", "_low", "_high")], float)
@@ -128,8 +128,8 @@ def _draw_factor(axes: Any, rows: Sequence[Row], score: str, palette: Palette, i
     axes.set_xlim(-0.3, len(levels) - 0.7)
 
 
-def _trained_span(trained: tuple[Any, Any], levels: list[Level], is_ordered: bool) -> Sequence[float]:
-    if trained[0] == trained[1] or not is_ordered:
+def _trained_span(trained: tuple[Any, Any], levels: list[Level]) -> Sequence[float]:
+    if trained[0] == trained[1]:
         return [levels.index(trained[0]) + side for side in (-0.3, 0.3)] if trained[0] in levels else []
     return np.interp(trained, np.array(levels, float), np.arange(len(levels)), -1, len(levels)).tolist()
 

@@ -5,21 +5,18 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from bimodal_env.corridor.engine import FieldEngine
-from bimodal_env.envs.corridor import CorridorEnv, CorridorVectorEnv
+from bimodal_env.envs.city import CityEnv, CityVectorEnv
 from bimodal_env.envs.driver import UNSET, episode_length
 from bimodal_env.envs.legacy.time_limit import MadeLimit
 from bimodal_env.episodes.rules import PERIODS
 
 
-class FieldEnv(CorridorEnv):
+class FieldEnv(CityEnv):
     """CityEnv, but by default on `field-train`, and with another end.
 
     ## End
     Truncated after `max_episode_steps`, 36 by default, or after `periods`. Never terminated.
     """
-
-    _engine_class = FieldEngine
 
     def __init__(self, objective: str, *, periods: int | None = UNSET, **arguments: Any) -> None:
         limit, has_periods = MadeLimit.coming(), periods is not UNSET
@@ -58,10 +55,8 @@ class FieldEnv(CorridorEnv):
             self._limit.move_to(self._length)
 
 
-class FieldVectorEnv(CorridorVectorEnv):
+class FieldVectorEnv(CityVectorEnv):
     """`num_envs` of FieldEnv in one compiled loop."""
-
-    _engine_class = FieldEngine
 
     def __init__(
         self, objective: str, *, periods: int | None = UNSET, max_episode_steps: int | None = None, **arguments: Any
@@ -70,6 +65,3 @@ class FieldVectorEnv(CorridorVectorEnv):
             periods = None
         limit = None if periods is not UNSET and max_episode_steps == PERIODS else max_episode_steps
         super().__init__(objective, periods=periods, max_episode_steps=limit, **arguments)
-
-    def _spec_limit(self, given: int | None) -> int | None:
-        return self.periods
