@@ -1,6 +1,6 @@
 """`ppo-city`: Stable-Baselines3's PPO on the City ids, with the settings in examples/rl_zoo/ppo.yml.
 
-python benchmarks/ppo_city.py tune                  # short runs on city-validation, which chose those settings
+python benchmarks/ppo_city.py tune                  # the runs on city-validation, which chose those settings
 python benchmarks/ppo_city.py train OBJECTIVE SEED  # into results/ppo-city, as an agent that plays without torch
 """
 
@@ -18,9 +18,10 @@ from bimodal_env.scenarios.worlds import CITY
 from policies.learned.stacked import StackedAgent
 
 OUT = Path("results/ppo-city")
-TUNING_STEPS, TUNING_SEED = 1_500_000, 9
+TUNING_SEED = 9
 WIDER = {"frame_stack": 12, "policy_kwargs": "dict(net_arch=[128, 128], activation_fn=nn.ReLU, log_std_init=-1.0)"}
-CANDIDATES = [
+# Each is a change to the Field ids' settings. The short ones chose the start of the long ones.
+SHORT = [
     ("profit", {}),
     ("profit", {"frame_stack": 16}),
     ("profit", {"gamma": 0.96, "gae_lambda": 0.85}),
@@ -30,6 +31,19 @@ CANDIDATES = [
     ("profit", WIDER | {"gamma": 0.6, "gae_lambda": 0.5}),
     ("profit", WIDER | {"gamma": 0.8, "gae_lambda": 0.3}),
     ("time", WIDER | {"gamma": 0.7, "gae_lambda": 0.5}),
+]
+FOUR_PASSES = WIDER | {"gamma": 0.8, "gae_lambda": 0.6, "n_timesteps": 8_000_000}
+ONE_PASS = FOUR_PASSES | {"n_epochs": 1, "learning_rate": "lin_0.002"}
+DEEPER = {"frame_stack": 8, "policy_kwargs": "dict(net_arch=[96, 96, 96], activation_fn=nn.ReLU, log_std_init=-1.0)"}
+CANDIDATES = [
+    *((objective, candidate | {"n_timesteps": 1_500_000}) for objective, candidate in SHORT),
+    ("profit", FOUR_PASSES),
+    ("social", FOUR_PASSES | {"n_timesteps": 5_000_000}),
+    ("profit", ONE_PASS),
+    ("profit", ONE_PASS | DEEPER | {"gamma": 0.9, "gae_lambda": 0.5}),
+    ("profit", ONE_PASS | {"ent_coef": 0.02}),
+    ("profit", ONE_PASS | {"ent_coef": 0.02, "gamma": 0.65}),
+    ("social", ONE_PASS | {"ent_coef": 0.02}),
 ]
 
 
@@ -51,11 +65,9 @@ def exported(model, objective, training):
 
 
 def tune():
-    """Each is a change to the Field ids' settings."""
     for objective, candidate in CANDIDATES:
         print(candidate, end=" ")
-        settings = settings_of("ppo", objective) | candidate | {"n_timesteps": TUNING_STEPS}
-        learn("ppo", objective, TUNING_SEED, settings, CITY)
+        learn("ppo", objective, TUNING_SEED, settings_of("ppo", objective) | candidate, CITY)
 
 
 def train(objective, seed):

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNorma
 
 from training import NativeVecEnv, suite
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 5_000_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000
 out = sys.argv[2] if len(sys.argv) > 2 else None
 
 torch.set_num_threads(1)  # more threads slow a small network down
@@ -21,8 +21,9 @@ model = PPO(
     gamma=0.8,
     gae_lambda=0.6,
     batch_size=1024,
-    n_epochs=4,
-    learning_rate=lambda remaining: 1e-3 * remaining,
+    n_epochs=1,
+    ent_coef=0.02,
+    learning_rate=lambda remaining: 2e-3 * remaining,
     policy_kwargs={"net_arch": [128, 128], "activation_fn": torch.nn.ReLU, "log_std_init": -1.0},
     seed=0,
 ).learn(steps)

@@ -71,7 +71,8 @@ def test_the_plain_example_is_the_recipe_in_rl_zoos_format(monkeypatch):
     monkeypatch.setattr(training, "suite", lambda *_, **__: [], raising=False)
     example = runpy.run_path(str(ROOT / "examples" / "plain_sb3.py"))
     model, envs = example["model"], example["envs"]
-    own = {key: getattr(model, key) for key in ("n_envs", "n_steps", "gamma", "gae_lambda", "batch_size", "n_epochs")}
+    keys = ("n_envs", "n_steps", "gamma", "gae_lambda", "batch_size", "n_epochs", "ent_coef")
+    own = {key: getattr(model, key) for key in keys}
     own |= {"policy": "MlpPolicy", "policy_kwargs": model.policy_kwargs, "learning_rate": f"lin_{model.lr_schedule(1)}"}
     own |= {"n_timesteps": example["steps"], "normalize": envs.norm_obs, "frame_stack": envs.stacked_obs.n_stack}
     recipes = yaml.safe_load((ROOT / "examples" / "rl_zoo" / "ppo.yml").read_text())
