@@ -5,6 +5,7 @@ import runpy
 import shlex
 import shutil
 import sys
+import tomllib
 from collections import Counter
 
 import pytest
@@ -162,3 +163,9 @@ def test_the_manual_has_at_most_15_pages_and_the_readme_links_to_each():
     readme, *pages = PAGES
     assert len(pages) <= 15
     assert [page for page in pages if f"({page.relative_to(ROOT).as_posix()})" not in readme.read_text("utf-8")] == []
+
+
+def test_the_citation_names_this_release():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert (citation["version"], citation["cff-version"]) == (project["version"], "1.2.0")
