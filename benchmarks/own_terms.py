@@ -46,7 +46,7 @@ def played(task, knowledge, indices):
 
 
 def main(size=1024):
-    print("| Objective | Finds the optimum | Median trials to get there | Stops | Median trials to stop |")
+    print("| Objective | Finds the optimum | Median trials until it stays there | Stops | Median trials to stop |")
     print("|---|--:|--:|--:|--:|")
     for objective in ("time", "profit", "social"):
         task = Task(objective, "city-test", days_per_step="equilibrium", periods=None)
