@@ -36,11 +36,8 @@ _SPACES: dict[tuple[str, str], Space] = {
     ("social", RULE): _GAINS | {"crowding": (0.02, 1), "root": (0.01, 1)},
 }
 _IN_THE_CITY = Criterion(mean_regret, CITY.train, CITY.validation, CITY.noise, validation_episodes=512)
-_FOR_A_RULE, _FOR_A_PROCEDURE = (200, 512), (520, 1024)  # candidates, and episodes for each
-SEARCHES = {
-    key: Search(_IN_THE_CITY, space, *(_FOR_A_RULE if key[1] == RULE else _FOR_A_PROCEDURE))
-    for key, space in _SPACES.items()
-}
+SEARCHES = {key: Search(_IN_THE_CITY, space) for key, space in _SPACES.items()}
+SEARCHES |= {key: search._replace(candidates=200, episodes=512) for key, search in SEARCHES.items() if key[1] == RULE}
 
 _HELD_BACK = 4  # one in so many of a user's scenarios chooses among the finalists
 _MOST_SCENARIOS = 256
