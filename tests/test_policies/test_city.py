@@ -17,7 +17,7 @@ from policies.base import DATA
 from policies.baselines.tuned import held_start
 from policies.registry import POLICIES
 from policies.units import units_of
-from support import CITY_IDS, IDS, LINE, in_other_money, make, spread
+from support import CITY_IDS, IDS, LINE, ROOT, in_other_money, make, spread
 from training import compare
 
 OWN = [name for name in CITY.policies if name.endswith("-city")]
@@ -142,6 +142,21 @@ def test_an_agent_was_trained_on_the_city_alone(name, objective):
     with zipfile.ZipFile(DATA / f"{name}-{objective}.npz") as archive:
         training = json.loads(archive.read("metadata.json"))["training"]
     assert (training["scenario"], training["settings"].get("field_share", 0)) == ("city-train", 0)
+
+
+def test_ppo_citys_kind_of_file_plays_as_the_model_that_it_was_made_from(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import ppo_city
+    import stock
+
+    settings = stock.settings_of("ppo", "profit", CITY) | {"n_envs": 4, "batch_size": 48}
+    model = stock.build("ppo", "profit", 0, settings, CITY).learn(576)
+    (file := tmp_path / "agent.npz").write_bytes(ppo_city.exported(model, "profit", {}).to_bytes())
+    policies = {"model": model, "file": file, "hold": "hold"}
+    rows = compare("profit", scenario_set("city-validation")[:4], policies, noise="seasonal", episodes=4)
+    by_model, by_file, held = (row["mean_regret"] for row in rows)
+    assert by_file == pytest.approx(by_model, rel=1e-4)
+    assert by_file != pytest.approx(held, rel=0.01)
 
 
 @pytest.mark.parametrize("objective", IDS)
