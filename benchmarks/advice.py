@@ -81,8 +81,14 @@ def advice_at_one_demand(history, objective, scenario):
 
 
 def verdicts(objective, scenario, seed):
-    """Whether the intervals hold the true best fare, best frequency and elasticity, and whether it is unreliable."""
-    advice = advice_at_one_demand(arbitrary_history(objective, scenario, seed), objective, scenario)
+    """Whether the intervals hold the true best fare, best frequency and elasticity, and whether it is unreliable.
+
+    A bus that is empty throughout gets no advice, and so no intervals.
+    """
+    history = arbitrary_history(objective, scenario, seed)
+    if not history["ridership"].any():
+        return [np.nan, np.nan, np.nan, True]
+    advice = advice_at_one_demand(history, objective, scenario)
     best, truth = advice["best"], optimum(objective, scenario.after_change())
     held = []
     for lever in LEVERS:
@@ -94,14 +100,15 @@ def verdicts(objective, scenario, seed):
     return [*held, advice["elasticity"]["low"] <= elasticity <= advice["elasticity"]["high"], not advice["reliable"]]
 
 
-def coverage(scenarios="field-test", cases=80):
+def coverage(scenarios="city-test", cases=512):
     print("| Objective | Histories | Fare | Frequency | Elasticity | Called unreliable |\n|---|--:|--:|--:|--:|--:|")
     chosen = scenario_set(scenarios)[: int(cases)]
     for objective in CORRIDOR_IDS:
         results = np.array([verdicts(objective, scenario, seed) for seed, scenario in enumerate(chosen)])
-        fare, frequency, elasticity, _ = (f"{share:.0%}" for share in results.mean(axis=0))
+        fare, frequency, elasticity, _ = (f"{share:.0%}" for share in np.nanmean(results, axis=0))
         frequency = "fixed" if objective == "time" else frequency
-        print(f"| {objective} | {cases} | {fare} | {frequency} | {elasticity} | {results[:, -1].sum()} |", flush=True)
+        unreliable = int(results[:, -1].sum())
+        print(f"| {objective} | {cases} | {fare} | {frequency} | {elasticity} | {unreliable} |", flush=True)
 
 
 def advised_regret(objective, scenario, seed, file):

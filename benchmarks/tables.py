@@ -29,7 +29,11 @@ TABLES, IMAGES = (HERE.parent / "docs" / folder for folder in ("tables", "images
 LEARNERS = ("ppo-city", "gru-city")
 ENDS = ("", "_low", "_high")
 CURVE_EPISODES = 128
-PARTS = {"excess": ("all of city-test", "#1f5fd4", "o"), THIRDS[0]: ("its slowest third", "#b35806", "s")}
+PARTS = {"excess": ("all of city-test", "black", "o")}
+PARTS |= {
+    third: (f"the {third} third of delta", colour, marker)
+    for third, colour, marker in zip(THIRDS, ("#b35806", "#8c8c8c", "#1f5fd4"), "sd^", strict=True)
+}
 
 
 def names_of(objective):
@@ -71,20 +75,24 @@ def scores(counts=CITY.noise):
 
 def draw():
     rows = list(csv.DictReader((TABLES / f"city-{CITY.noise}.csv").read_text().splitlines()))
-    figure, panels = new_figure(1, len(OBJECTIVES), width=4, height=3.4)
+    figure, panels = new_figure(1, len(OBJECTIVES), width=4, height=4.6)
     for axes, objective in zip(panels, OBJECTIVES, strict=True):
         own = [row for row in rows if row["objective"] == objective and row["policy"] not in LITERAL]
         own.sort(key=lambda row: -float(row["excess"]))
-        for offset, (part, (name, colour, marker)) in zip((0.14, -0.14), PARTS.items(), strict=True):
+        for offset, (part, (name, colour, marker)) in zip((0.27, 0.09, -0.09, -0.27), PARTS.items(), strict=True):
             value, low, high = np.array([[row[part + end] for row in own] for end in ENDS], float)
             places, errors = np.arange(len(own)) + offset, (value - low, high - value)
             axes.errorbar(value, places, xerr=errors, fmt=marker, color=colour, markersize=4.5, label=name)
         axes.axvline(1, color="black", linestyle=":", label="blind")
         axes.set_yticks(range(len(own)), [row["policy"] for row in own])
-        axes.set(title=objective, xscale="log", xlabel="excess, with its 95% interval")
+        axes.set(title=objective, xscale="log", xlim=(0.08, 11), ylim=(-0.5, len(own) - 0.5))
+        axes.set_xlabel("excess, with its 95% interval")
         axes.set_xticks([0.1, 0.3, 1, 3, 10], ["0.1", "0.3", "1", "3", "10"])
         axes.minorticks_off()
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+        axes.grid(False, axis="y")
+        for place in range(0, len(own), 2):
+            axes.axhspan(place - 0.5, place + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(IMAGES / "city.png", dpi=110)
 
 
