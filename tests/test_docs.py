@@ -1,5 +1,6 @@
 """The examples, and the code in the README and docs/, run as written."""
 
+import csv
 import re
 import runpy
 import shlex
@@ -163,6 +164,20 @@ def test_the_manual_has_at_most_15_pages_and_the_readme_links_to_each():
     readme, *pages = PAGES
     assert len(pages) <= 15
     assert [page for page in pages if f"({page.relative_to(ROOT).as_posix()})" not in readme.read_text("utf-8")] == []
+
+
+def test_the_readmes_headline_figures_are_the_published_tables():
+    with (ROOT / "docs" / "tables" / "city-seasonal.csv").open() as file:
+        published = {(row["objective"], row["policy"]): float(row["excess"]) for row in csv.DictReader(file)}
+    header, _, *lines = PAGES[0].read_text("utf-8").split("| Excess on")[1].split("\n\n")[0].splitlines()
+    shown = {}
+    for line in lines:
+        names, *cells = line.strip("|").split("|")
+        for objective, cell in zip(re.findall(r"\| (\w+)", header), cells, strict=True):
+            keys = [(objective, name) for name in re.findall(r"`(.+?)`", names)]
+            shown |= {key: float(cell) for key in keys if key in published}
+    expected = {key: value for key, value in published.items() if key[1] not in ("testo", "tepm", "tesco")}
+    assert shown == pytest.approx(expected, abs=0.0051)
 
 
 def test_the_citation_names_this_release():
