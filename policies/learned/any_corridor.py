@@ -10,8 +10,9 @@ from bimodal_env.episodes.controls import Controls
 from bimodal_env.errors import BimodalError, Misfit, note
 from policies.learned.agent import StoredAgent
 
-_MARGIN = 0.05  # beyond the public values that it was trained on, as an observation shows them
+_MARGIN = 0.05  # beyond the public values that it was trained on, as the agent is shown them
 _NAMES = {"delay": "road delay", "per_run": "operating_cost.per_run", "per_rider": "operating_cost.per_rider"}
+_IN_MOVES = "It measures money in tenths of moves.fare, and frequency in moves.frequency."
 
 
 class AnyCorridor(StoredAgent):
@@ -36,22 +37,19 @@ class AnyCorridor(StoredAgent):
         if observations.shape[1] != public.SIZE:
             self.knowledge.read(observations)  # which words the error for a wrong shape
             observations = self.knowledge.field_observation(observations)
-        if starts.any() and not self._noted_novelty:
-            self._note_novelty(observations[starts, public.READINGS :])
+        others = ["step length"] if self.knowledge.days_per_step != self.metadata["memory"]["days_per_step"] else []
+        self._note_novelty(observations[starts, public.READINGS :], public.Public._fields, _IN_MOVES, *others)
         return observations
 
-    def _note_novelty(self, shown: np.ndarray) -> None:
-        memory = self.metadata["memory"]
+    def _note_novelty(self, shown: np.ndarray, names: tuple[str, ...], advice: str, *others: str) -> None:
+        """`shown` has a row for each episode that starts. A GRU from before release 1.3 has no range."""
+        if self._noted_novelty or not len(shown) or "low" not in (memory := self.metadata["memory"]):
+            return
         outside = ((shown + _MARGIN < memory["low"]) | (shown - _MARGIN > memory["high"])).any(axis=0)
-        novel = [_NAMES.get(name, name.replace("_", " ")) for name in np.array(public.Public._fields)[outside]]
-        novel += ["step length"] if self.knowledge.days_per_step != memory["days_per_step"] else []
-        if novel:
+        if novel := [*(_NAMES.get(name, name.replace("_", " ")) for name in np.array(names)[outside]), *others]:
             self._noted_novelty = True
-            note(
-                f"This corridor is outside what the agent was trained on, in its {', '.join(novel)}, so it may do "
-                "worse than published. It measures money in tenths of moves.fare, and frequency in moves.frequency.",
-                Misfit,
-            )
+            cause = f"This corridor is outside what the agent was trained on, in its {', '.join(novel)}"
+            note(f"{cause}, so it may do worse than published. {advice}", Misfit)
 
     def public_values(self, observations: np.ndarray) -> public.Public:
         """An observation's float32 blurs wide bounds, so it is read for other corridors than the agent's own alone."""

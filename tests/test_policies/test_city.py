@@ -144,6 +144,19 @@ def test_an_agent_was_trained_on_the_city_alone(name, objective):
     assert (training["scenario"], training["settings"].get("field_share", 0)) == ("city-train", 0)
 
 
+@pytest.mark.parametrize("objective", IDS)
+def test_gru_city_notes_costs_unlike_the_citys_and_no_others(objective):
+    with warnings.catch_warnings(action="error", category=Note):
+        for line in (*scenario_set("city-test")[:8], in_other_money(CORRIDOR, 100)):
+            settings_played("gru-city", objective, line, steps=1)
+    jammed = CORRIDOR.replace(road={"scale": 30 * CORRIDOR.road.scale})
+    with pytest.warns(
+        Note, match="outside what the agent was trained on, in its road delay, .* lose to `hold`"
+    ) as notes:
+        settings_played("gru-city", objective, jammed, steps=3)
+    assert sum("trained on" in str(each.message) for each in notes) == 1
+
+
 def test_ppo_citys_kind_of_file_plays_as_the_model_that_it_was_made_from(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     import ppo_city

@@ -83,8 +83,9 @@ class GruTrainer:
         return (counts.mixed_factors if self._settings.mixed_counts else counts.factors_of)(law, series, days, rng)
 
     def agent(self, training: dict[str, Any]) -> GruAgent:
-        task = self._task
-        metadata = {"memory": {"days_per_step": task.days_per_step}, "knowledge": {"objective": task.objective}}
+        task, costs = self._task, self._simulator.rows.costs.astype(float).round(4)
+        memory = {"days_per_step": task.days_per_step, "low": costs.min(0).tolist(), "high": costs.max(0).tolist()}
+        metadata = {"memory": memory, "knowledge": {"objective": task.objective}}
         weights = {name: values.copy() for name, values in self.weights.items()}
         weights |= {name: weights[name][:2] for name in ("weight_output", "bias_output")}  # less its guesses
         known = Knowledge.of(task.objective, "paper", task.days_per_step)  # it reads any other from the observations
