@@ -172,6 +172,7 @@ def test_a_policy_keeps_its_look_under_any_name_and_none_looks_like_another():
 def test_letters_that_no_font_has_get_one_note(tmp_path):
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib|pyparsing")
         compare("time", "paper", {"\U00016a40": Hold}, episodes=2, periods=2, out=tmp_path)  # of the Mro script
     assert [(each.category, "No installed font" in str(each.message)) for each in notes] == [(Note, True)]
 

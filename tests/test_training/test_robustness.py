@@ -231,7 +231,8 @@ def test_only_the_citys_draws_are_shaded(scenario, spans, tmp_path, monkeypatch)
     monkeypatch.setattr("training.reports.page.save_figure", lambda figure, *_: drawn.append(figure) or b"")
     robustness("time", "hold", factors={"speed": [0.22, 2, 4.4, 10]}, scenario=scenario, episodes=2, out=tmp_path)
     (axes,) = drawn[0].axes
-    assert [(patch.get_x(), patch.get_width()) for patch in axes.patches] == [(0, 3)] * spans
+    extents = [patch.get_path().get_extents(patch.get_patch_transform()) for patch in axes.patches]
+    assert [(extent.x0, extent.x1) for extent in extents] == [(0, 3)] * spans
 
 
 def test_one_scenario_has_no_loss_and_the_summary_says_why(tmp_path, unrendered):
