@@ -1,6 +1,8 @@
 """Strategies, and the model again in plain NumPy and SciPy, written from the paper and sharing no code with ours."""
 
 import functools
+import hashlib
+import shutil
 import sys
 from pathlib import Path
 
@@ -9,7 +11,11 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import interpolate, special
 
-from bimodal_env import Scenario
+from bimodal_env import Knowledge, Scenario
+from bimodal_env.files import write_atomically
+from bimodal_env.scenarios.dice import Dice
+from bimodal_env.scenarios.sets import SETS
+from policies import make_policy
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -193,3 +199,22 @@ scenarios = st.builds(
 )
 objectives = st.sampled_from(list(IDS))
 actions = st.lists(st.tuples(*[st.floats(-1.5, 1.5) | st.sampled_from([-1.0, 1.0, 1e30])] * 2), min_size=1, max_size=12)
+
+
+def size_and_digest(name):
+    """Of a named set. Its first 512 draws stand for the rest."""
+    size, seed, draw = SETS[name]
+    dice = Dice(seed)
+    text = "".join(Scenario(**draw(dice, index)).model_dump_json() for index in range(512))
+    return size, hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def write_one_finished_run_of_two(folder):
+    """Of seeds 0 and 1. The first is finished."""
+    for seed in (0, 1):
+        shutil.copytree(FIXTURES / "run-1", folder / str(seed))
+        agent = make_policy(FIXTURES / "run-1", Knowledge.of("time"))
+        agent.metadata["training"]["seed"] = seed
+        write_atomically(folder / str(seed) / "agent.npz", agent.to_bytes())
+    with (folder / "0" / "curve.csv").open("a") as curve:
+        curve.write("576,1.0,1.0,9.0\n")  # the stored run has taken 144 of its 576 steps

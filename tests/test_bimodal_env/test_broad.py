@@ -1,7 +1,6 @@
 """The broad sets, and `outside`."""
 
 import collections
-import hashlib
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ from bimodal_env.scenarios.dice import Dice
 from bimodal_env.scenarios.legacy import broad, field
 from bimodal_env.scenarios.legacy.outside import SURPRISES, surprise_of
 from bimodal_env.scenarios.sets import SETS
-from support import Plain
+from support import Plain, size_and_digest
 
 seeds = st.integers(0, 10**6)
 
@@ -28,11 +27,7 @@ seeds = st.integers(0, 10**6)
     ],
 )
 def test_the_sets_never_move(name, size, digest):
-    """The first 512 draws, which for broad-train stand for the rest."""
-    drawn, seed, draw = SETS[name]
-    dice = Dice(seed)
-    text = "".join(Scenario(**draw(dice, index)).model_dump_json() for index in range(512))
-    assert (drawn, hashlib.sha256(text.encode()).hexdigest()[:12]) == (size, digest)
+    assert size_and_digest(name) == (size, digest)
 
 
 def test_the_test_sets_have_corridors_of_their_own():

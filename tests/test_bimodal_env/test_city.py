@@ -1,6 +1,5 @@
 """The city's sets and ids, and the record that declares a world."""
 
-import hashlib
 import runpy
 
 import gymnasium
@@ -17,7 +16,7 @@ from bimodal_env.scenarios.dice import Dice
 from bimodal_env.scenarios.sets import SETS
 from bimodal_env.scenarios.worlds import WORLDS
 from policies.registry import POLICIES
-from support import CITY_IDS, FIELD_IDS, ROOT, Plain
+from support import CITY_IDS, FIELD_IDS, ROOT, Plain, size_and_digest
 
 SMALL, NAMES = {"scenario": "city-validation"}, ("test", "validation")
 
@@ -31,11 +30,7 @@ SMALL, NAMES = {"scenario": "city-validation"}, ("test", "validation")
     ],
 )
 def test_the_sets_never_move(name, size, digest):
-    """The first 512 draws stand for the rest."""
-    drawn, seed, draw = SETS[name]
-    dice = Dice(seed)
-    text = "".join(Scenario(**draw(dice, index)).model_dump_json() for index in range(512))
-    assert (drawn, hashlib.sha256(text.encode()).hexdigest()[:12]) == (size, digest)
+    assert size_and_digest(name) == (size, digest)
 
 
 def test_the_test_set_takes_64_other_corridors_in_turn():

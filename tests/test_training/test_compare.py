@@ -1,6 +1,5 @@
 import csv
 import json
-import shutil
 
 import gymnasium
 import numpy as np
@@ -11,7 +10,7 @@ from bimodal_env import BimodalError, Knowledge, Network, Scenario
 from bimodal_env.errors import Note
 from bimodal_env.files import write_atomically
 from policies import make_policy
-from support import FIXTURES, IDS
+from support import FIXTURES, IDS, write_one_finished_run_of_two
 from training import compare, load_results
 from training.evaluation.entrants import entrants_of
 from training.evaluation.maps import _points_around as points_around
@@ -153,13 +152,7 @@ def test_a_folder_of_runs_is_one_row_with_several_seeds(tmp_path):
 
 
 def test_a_half_trained_run_is_not_pooled_with_finished_ones(tmp_path):
-    for seed in (0, 1):
-        shutil.copytree(FIXTURES / "run-1", tmp_path / str(seed))
-        agent = make_policy(FIXTURES / "run-1", Knowledge.of("time"))
-        agent.metadata["training"]["seed"] = seed
-        write_atomically(tmp_path / str(seed) / "agent.npz", agent.to_bytes())
-    with (tmp_path / "0" / "curve.csv").open("a") as curve:
-        curve.write("576,1.0,1.0,9.0\n")  # the stored run has taken 144 of its 576 steps
+    write_one_finished_run_of_two(tmp_path)
     with pytest.warns(Note, match="1 is unfinished, and is left out"):
         assert compare("time", "test", tmp_path, episodes=2)[0]["training_seeds"] == [0]
     with pytest.warns(Note, match="best agent so far"):

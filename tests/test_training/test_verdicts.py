@@ -1,18 +1,15 @@
 """Who may lead, what the intervals are over, and what counts as a training seed."""
 
 import copy
-import shutil
 
 import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
 
-from bimodal_env import Knowledge, Scenario, scenario_set
+from bimodal_env import Scenario, scenario_set
 from bimodal_env.errors import BimodalError
-from bimodal_env.files import write_atomically
-from policies import make_policy
-from support import FIXTURES
+from support import FIXTURES, write_one_finished_run_of_two
 from training import NativeVecEnv, as_policy, compare, from_loop, load_results, suite
 from training.evaluation.entrants import entrants_of
 from training.evaluation.statistics import Sample
@@ -57,13 +54,7 @@ def test_a_method_with_a_failed_seed_is_not_ranked():
 
 
 def test_a_folder_with_an_unfinished_run_is_not_ranked(tmp_path):
-    for seed in (0, 1):
-        shutil.copytree(FIXTURES / "run-1", tmp_path / str(seed))
-        agent = make_policy(FIXTURES / "run-1", Knowledge.of("time"))
-        agent.metadata["training"]["seed"] = seed
-        write_atomically(tmp_path / str(seed) / "agent.npz", agent.to_bytes())
-    with (tmp_path / "0" / "curve.csv").open("a") as curve:
-        curve.write("576,1.0,1.0,9.0\n")
+    write_one_finished_run_of_two(tmp_path)
     assert "mine is not ranked" in notes(compare("time", "test", {"mine": tmp_path, "hold": "hold"}, episodes=8))
 
 
