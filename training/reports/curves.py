@@ -102,8 +102,7 @@ def curves_figure(rows: Sequence[Row], palette: Palette, *, is_shaded: bool) -> 
         axes.set_ylabel("loss, in the base's gaps" if score == "loss" else "mean regret, money a day")
     _fit_scale(panels[0], np.array([row[key] for row in rows for key in (score, "blind_loss")], float))
     lines = {name: line for axes in figure.axes for line, name in zip(*axes.get_legend_handles_labels(), strict=True)}
-    across = max(columns + 2, 3)
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=across, frameon=False, handlelength=4)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns + 2, frameon=False, handlelength=4)
     figure.suptitle(label(f"{rows[0]['objective']}: {rows[0]['episodes']} episodes a level, with 95% intervals"))
     return figure
 
