@@ -12,9 +12,10 @@ from tables import ENDS, IMAGES, TABLES, rounded
 
 from bimodal_env.model.objectives import OBJECTIVES
 from training import compare
-from training.reports.learning_curves import learning_figure, read_curve
+from training.reports.learning_curves import learning_figure
 from training.shared.drawing import save_figure
 from training.shared.output import write_csv
+from training.shared.runs import read_curve
 
 SEEDS = dict.fromkeys(("ppo", "informed-ppo", "recurrent-ppo", "sac"), shipped.SEEDS) | {"td3": (0,)}
 CHANGES = {"ppo": {"steps": 24_000_000}}  # so that each run takes at least 5 minutes

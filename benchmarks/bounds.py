@@ -1,6 +1,7 @@
 """Check that a bound only limits, by loosening each limit in turn.
 
 The result is each tuned or trained policy's mean regret with one limit loosened, divided by that with the usual limits.
+Each plays the test set of its own world.
 
 python benchmarks/bounds.py [EPISODES]   # into docs/tables/bounds.csv. It fails if any but ppo-city's rises by over 15%
 """
@@ -42,7 +43,7 @@ def ratios(objective, name, episodes):
 
     Each episode keeps its usual weight.
     """
-    usual = scenario_set("city-test")[:episodes]
+    usual = scenario_set(f"{name.rpartition('-')[2]}-test")[:episodes]
     weights = reward_units(Task(objective, usual), episodes)
     build = entrants_of(name)[0].builder(0)
 

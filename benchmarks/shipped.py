@@ -26,6 +26,11 @@ SEEDS = (0, 1, 2)
 # These are the changes to the recipes of `bimodal train`, by objective.
 CHANGES = {
     "gru-wide": {"time": {"steps": 60_000_000}, "profit": {"steps": 100_000_000}, "social": {"steps": 100_000_000}},
+    "informed-ppo-wide": {
+        "time": {"reward_power": 0.7},
+        "profit": {"reward_power": 0.7},
+        "social": {"reward_power": 0.7, "steps": 30_000_000},
+    },
 }
 OTHER_LIMITS = 0.25  # the share of a wide agent's scenarios with other starts, and the share with longer moves
 OTHER_COMMUTERS = 0.7  # the share of informed-ppo-wide's scenarios whose commuters break eq. 26

@@ -8,6 +8,7 @@ The parts are city, wide, prior-city, prior-wide and networks. Copy the files in
 import functools
 import math
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,9 @@ from training.tuning.search import LEAST_POPULATION, Round, WholeRange, rounded,
 
 # These go with BUILT_FROM. On validation, more weight on the city helped there, and cost nothing in the wide world.
 PRIOR_WEIGHTS = {"city": [1.0], "wide": [0.2, 0.8]}
+
+# These scale the candidates and the episodes, so that the wide procedures get the tuning time that informed-ppo had.
+EFFORTS = dict.fromkeys(("testo-wide", "tepm-wide", "tesco-wide"), 2.1)
 
 # Episodes on a network are slow, so many candidates play a few each, and the best of them go on to play more.
 NETWORK_ROUNDS = (Round([PAPER.train], 48, 12), Round([PAPER.train], 10, 48), Round([PAPER.validation], 3, 64))
@@ -57,12 +61,15 @@ def tuned_in_worlds(objective, name, worlds, effort=1.0):
     candidates, episodes = (200, 512) if method_of(name) == "feedback" else (400, 256)
     train = Round([world.train for world in worlds], candidates, episodes)
     validation = Round([world.validation for world in worlds], 8, 512)
-    return tune_baseline(name, Task(objective, noise=SEASONAL), train, validation, effort)
+    started = time.process_time()
+    result = tune_baseline(name, Task(objective, noise=SEASONAL), train, validation, effort)
+    print(f"Tuning {name} for {objective} took {(time.process_time() - started) / 60:.1f} CPU minutes.")
+    return result
 
 
 def corridor_parameters(suffix):
     keys = [(objective, name) for objective, name in tunable() if name.endswith(f"-{suffix}")]
-    results = Parallel(-1)(delayed(tuned_in_worlds)(*key, BUILT_FROM[suffix]) for key in keys)
+    results = Parallel(-1)(delayed(tuned_in_worlds)(*key, BUILT_FROM[suffix], EFFORTS.get(key[1], 1.0)) for key in keys)
     content = {"format": 1}
     for (objective, name), result in zip(keys, results, strict=True):
         content.setdefault(objective, {})[name] = result

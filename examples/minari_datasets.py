@@ -50,6 +50,8 @@ episodes = (int(sys.argv[1]) if len(sys.argv) > 1 else 36_000) // env.spec.max_e
 for make_predict in (scripted, expert):
     name = make_predict.__name__
     buffers = [episode(make_predict, seed) for seed in range(episodes)]
-    dataset = minari.create_dataset_from_buffers(f"bimodal/city-social/{name}-v0", buffers, env, algorithm_name=name)
+    # Minari warns of each credit that is left out. Give your own author, author_email and code_permalink.
+    about = {"eval_env": env, "algorithm_name": name, "description": f"The {name} policy on city-train."}
+    dataset = minari.create_dataset_from_buffers(f"bimodal/city-social/{name}-v0", buffers, env, **about)
     mean_return = np.mean([each.rewards.sum() for each in dataset])
     print(f"{dataset.id}: {dataset.total_episodes} episodes, with a mean return of {mean_return:.1f}")

@@ -117,6 +117,9 @@ def _twins(suffix: str) -> dict[str, Entry]:
         "model-based": Entry(Serves(OBJECTIVES, _model_based), aids=("the form of eq. 26",), has_estimates=True),
     }
     entries |= {algo: Entry(Serves(OBJECTIVES, _shipped), aids=aids) for algo, aids in TRAINING_AIDS.items()}
+    if suffix == "wide":
+        informed = entries["informed-ppo"]
+        entries["informed-ppo"] = informed._replace(aids=(*informed.aids, "commuters who break eq. 26 in training"))
     built_on = tuple(world.train for world in BUILT_FROM[suffix])
     return {f"{stem}-{suffix}": entry._replace(built_on=built_on) for stem, entry in entries.items()}
 

@@ -106,10 +106,11 @@ def test_a_resumed_run_gives_the_agent_of_an_unbroken_one(tmp_path):
 
 def test_its_row_names_the_aid_and_a_network_is_refused(tmp_path):
     trained(tmp_path / "run")
-    rows = compare("profit", SOME, [tmp_path / "run", "informed-ppo-city", "gru-wide"], episodes=2)
+    rows = compare("profit", SOME, [tmp_path / "run", "informed-ppo-city", "informed-ppo-wide", "gru-wide"], episodes=2)
     assert [row["given"] for row in rows] == [
         "custom, hidden values for its critic",
         "city-train, hidden values for its critic",
+        "wide-train, city-train, hidden values for its critic, commuters who break eq. 26 in training",
         "wide-train, city-train, the simulator's gradients, hidden values as training targets",
     ]
     with pytest.raises(BimodalError, match="is for corridors"):

@@ -10,9 +10,8 @@ from training.evaluation.entrants import Entrant
 from training.evaluation.jobs import Job, Result, episode_count
 from training.evaluation.lineup import gather, match_up, with_references
 from training.evaluation.rows import Row
-from training.reports.learning_curves import Curve, read_curve
 from training.shared.progress import Progress, reporter
-from training.shared.runs import require_extra
+from training.shared.runs import Curve, read_curve, require_extra
 from training.shared.task import Task, announce
 from training.sweeps.cells import TrainingCell
 from training.sweeps.file import SweepFile, tasks_of, trainings_of

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from bimodal_env.errors import BimodalError, Misfit, expecting
+from bimodal_env.errors import BimodalError, Misfit, expecting, note
 from bimodal_env.scenarios.worlds import world_of
 from policies.learned.agent import StoredAgent
 from policies.learned.any_corridor import AnyCorridor
@@ -64,7 +64,8 @@ class Validation:
             if POLICIES[name].is_procedure:
                 try:
                     played = play(entrants_of(name)[0].builder(0), task, episodes, RESERVED_SEED)
-                except BimodalError:  # it does not fit these scenarios, and the figure can do without its line
+                except BimodalError as error:
+                    note(f"The learning curve has no line for {name}, which does not fit these scenarios. {error}")
                     continue
                 regrets[name] = float(np.mean(played.mean_regret / reward_units(task, self._episodes)))
         return regrets

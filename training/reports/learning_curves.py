@@ -1,24 +1,16 @@
 """Draw learning curves: the validation score against environment steps, with the procedures as horizontal lines."""
 
-import csv
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bimodal_env.files import read_text
 from training.reports.palette import Palette
 from training.shared.drawing import band, new_figure
+from training.shared.runs import Curve
 
 RIVAL = "score_of_"  # in a run's curve.csv, this begins the heading of a procedure's column
-Curve = Sequence[Mapping[str, Any]]  # the rows of a run's curve.csv
 Panel = Mapping[str, Sequence[Curve]]  # for each algorithm, the curves of its seeds
-
-
-def read_curve(run: Path) -> Curve:
-    rows = csv.DictReader(read_text(run / "curve.csv", 10**7).splitlines())
-    return [{key: float(value) if value else None for key, value in row.items()} for row in rows]
 
 
 def learning_figure(panels: Mapping[str, Panel]) -> Any:

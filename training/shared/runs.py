@@ -2,6 +2,7 @@
 
 import csv
 import importlib.util
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ FORMAT = 2  # in format 1, every algorithm but gru stands for a retired trainer
 RUN_FILE = "run.json"
 MODEL_FILE = "best_model.zip"
 NORMALISER_FILE = "vecnormalize.pkl"
+Curve = Sequence[Mapping[str, Any]]  # the rows of a run's curve.csv
 
 
 def require_extra() -> None:
@@ -28,13 +30,17 @@ def read_run(folder: Path) -> dict[str, Any]:
     return read_json(folder / RUN_FILE, 10**7, FORMAT, "train into another folder")
 
 
+def read_curve(folder: Path) -> Curve:
+    rows = csv.DictReader(read_text(folder / "curve.csv", 10**7).splitlines())
+    return [{key: float(value) if value else None for key, value in row.items()} for row in rows]
+
+
 def is_finished(folder: Path) -> bool:
     """Return whether the run has taken all its steps. A folder with an agent alone is taken to be finished."""
     if not (folder / RUN_FILE).exists():
         return True
     steps = read_run(folder).get("settings", {}).get("steps", 0)
     try:
-        points = list(csv.DictReader(read_text(folder / "curve.csv", 10**7).splitlines()))
-        return int(points[-1]["steps"]) >= steps
-    except (ValueError, KeyError, IndexError):
+        return read_curve(folder)[-1]["steps"] >= steps
+    except (ValueError, KeyError, IndexError, TypeError):
         return False

@@ -22,11 +22,10 @@ from training.evaluation.jobs import Job, Result
 from training.evaluation.scores import Episodes
 from training.learning.run import train_task
 from training.learning.settings import GruSettings, Settings
-from training.reports.learning_curves import read_curve
 from training.shared.digests import digest_of
 from training.shared.file_names import MANIFEST
 from training.shared.output import versions
-from training.shared.runs import read_run
+from training.shared.runs import read_curve, read_run
 from training.shared.task import Task
 from training.workers.attempts import Place, Work
 
