@@ -29,7 +29,7 @@ CHANGES = {
     "informed-ppo-wide": {
         "time": {"reward_power": 0.7},
         "profit": {"reward_power": 0.7},
-        "social": {"reward_power": 0.7, "steps": 30_000_000},
+        "social": {"reward_power": 0.7, "steps": 24_000_000},
     },
 }
 OTHER_LIMITS = 0.25  # the share of a wide agent's scenarios with other starts, and the share with longer moves
