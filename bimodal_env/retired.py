@@ -25,7 +25,7 @@ SUCCESSORS: dict[str, dict[str, str]] = {
     },
     "ranges": dict.fromkeys(("wild", "broad"), "wide"),
     "corridor policy": {
-        "best-fixed": "blind",
+        "best-fixed": "the reference blind of `bimodal compare`",
         **{f"{name}-tuned{end}": f"{name}-city" for name in _PROCEDURES for end in ("", "-v2")},
         **{f"{name}{end}": f"{name}-city" for name in ("feedback", "model-based", "ppo") for end in ("", "-v2")},
         **dict.fromkeys(("black-box", "black-box-v2"), "model-based-city"),

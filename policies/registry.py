@@ -178,7 +178,8 @@ def make_policy(name: str | os.PathLike[str], knowledge: Controls, *, taste: Any
     """Build a built-in policy by its name, or load an agent or a tuning by its path.
 
     Args:
-        name: A built-in policy's name, a training run's folder, an agent file, or a file that `bimodal tune` wrote.
+        name: A built-in policy's name, such as `"tepm"`, `"ppo-city"` or `"gru-wide"`, which docs/policies.md lists.
+            It may also be a training run's folder, an agent file, or a file that `bimodal tune` wrote.
         knowledge: What the operator knows, from `env.unwrapped.knowledge` or `Knowledge.of`.
         taste: The distribution f. Only the versions of TESCO receive it, and they need it.
         seed: The seed of a policy that draws random numbers.

@@ -66,7 +66,7 @@ def test_a_successor_exists():
     from policies.registry import POLICIES
 
     assert set(SUCCESSORS["id"].values()) == set(CITY_IDS.values())
-    assert set(SUCCESSORS["corridor policy"].values()) - POLICIES.keys() == {"blind"}
+    assert set(SUCCESSORS["corridor policy"].values()) - POLICIES.keys() == {"the reference blind of `bimodal compare`"}
     named = {name for text in SUCCESSORS["scenario set"].values() for name in re.findall(r"city-\w+", text)}
     assert named == {"city-train", "city-validation", "city-test"}
 

@@ -19,7 +19,8 @@ from bimodal_env.numerics.lanes import LANES, floats, integers, record
 
 CANDIDATES = 3  # This many local minima of a grid are refined.
 ENDS = np.array([0, 1e-7, 1 - 1e-7, 1])  # a point just inside each end tells a minimum on the bound from one near it
-X_TOLERANCE, F_TOLERANCE = 1e-12, 1e-15  # The first is absolute, and the second is relative.
+X_TOLERANCE = 1e-12  # absolute
+F_TOLERANCE = 1e-15  # relative
 # The grid has even steps, and the points where F passes these shares, so that it cannot step over a narrow f.
 SHARES = np.r_[expit([-18, -9, -6, -4.5, -3.5]), np.linspace(0.06, 0.94, 16), expit([3.5, 5, 9, 18])]
 _EVEN = np.r_[ENDS, np.linspace(0, 1, 15)[1:-1]]
@@ -54,7 +55,8 @@ def _bisect(block: Any, lanes: np.ndarray, wanted: Any, narrow: bool, go_on: boo
         each = wanted[member]
         if narrow:
             below = block.demand[i] * block.share[i] < each.riders
-            each.low, each.high = each.advantage if below else each.low, each.high if below else each.advantage
+            each.low = each.advantage if below else each.low
+            each.high = each.high if below else each.advantage
         if go_on:
             block.advantage[i] = each.advantage = (each.low + each.high) / 2
 
@@ -125,7 +127,8 @@ def _post_bound(block: Any, lanes: np.ndarray, searches: Any, end: int) -> None:
     """Post the bound of the fare that gives one `end` of Delta's range. The highest fare gives the low end."""
     for i, member in enumerate(lanes):
         search = searches[member]
-        block.fare[i], block.frequency[i] = search.least_fare if end else search.most_fare, search.frequency
+        block.fare[i] = search.least_fare if end else search.most_fare
+        block.frequency[i] = search.frequency
 
 
 @kernel
@@ -223,7 +226,9 @@ def _narrow(brackets: Any, lanes: np.ndarray, trial: np.ndarray, losses: np.ndar
             loss = losses[i]
             on_far_side = (trial[i] > b.best) == (b.far > b.best)
             if loss <= b.best_loss:  # the old best becomes the end on the other side
-                x, loss, b.best, b.best_loss, on_far_side = b.best, b.best_loss, x, loss, not on_far_side
+                x, b.best = b.best, x
+                loss, b.best_loss = b.best_loss, loss
+                on_far_side = not on_far_side
                 if b.best_loss <= search.loss:
                     search.advantage, search.loss = b.best, b.best_loss
             if on_far_side:

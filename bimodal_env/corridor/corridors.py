@@ -34,7 +34,7 @@ class SteadyState(NamedTuple):
 _STEADY_STATE = record(floats(*SteadyState._fields))
 
 
-class _Shelf:
+class _CurveTable:
     """This holds the pieces of all curves, end to end. A g or f that scenarios share is tabulated once."""
 
     def __init__(self) -> None:
@@ -63,14 +63,14 @@ class Corridors:
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         require(scenarios, Needs.UNKNOWNS)
-        shelf = _Shelf()
+        table = _CurveTable()
         numbering: dict[object, int] = {}
         self._customs: list[Custom | None] = []
         self.kinds = np.zeros(len(scenarios), np.intp)
         rows = []
         for index, scenario in enumerate(scenarios):
-            g = shelf.columns(scenario.crowding, crowding.curve_columns)
-            f = shelf.columns(scenario.taste, taste.curve_columns)
+            g = table.columns(scenario.crowding, crowding.curve_columns)
+            f = table.columns(scenario.taste, taste.curve_columns)
             rows.append(_common_columns(scenario) | (g or {}) | (f or {}))
             own = Custom(None if g else scenario.crowding.cost, None if f else scenario.taste.cdf)
             kind = index if any(own) else tuple(rows[-1].get(name) for name in KIND)
@@ -79,7 +79,7 @@ class Corridors:
                 self._customs.append(own if any(own) else None)
         self.kinds = self.kinds.astype(np.min_scalar_type(len(numbering)))  # NumPy sorts these by radix
         self.table = np.zeros(len(scenarios), ROW)
-        self._pieces = shelf.pieces()
+        self._pieces = table.pieces()
         for name in ROW.names or ():
             unused = np.zeros(ROW[name].shape).tolist()
             self.table[name] = [row.get(name, unused) for row in rows]
@@ -151,9 +151,9 @@ def _steady_states(
 def settle_at_advantage(block: Any, pieces: Any, custom: Any) -> None:
     """Compute the equilibrium ridership, with its costs and its fare, from Delta and frequency."""
     update_share(block, pieces, custom)
-    _seat_riders(block)
+    _set_ridership(block)
     update_costs(block, pieces, custom)
-    _charge_the_difference(block)
+    _solve_fare(block)
 
 
 @kernel
@@ -164,7 +164,7 @@ def _read_inputs(block: Any, lanes: np.ndarray, inputs: np.ndarray) -> None:
 
 
 @kernel
-def _seat_riders(block: Any) -> None:
+def _set_ridership(block: Any) -> None:
     for i in range(block.used):
         block.ridership[i] = block.demand[i] * block.share[i]
         block.fare[i] = 0.0
@@ -172,7 +172,7 @@ def _seat_riders(block: Any) -> None:
 
 
 @kernel
-def _charge_the_difference(block: Any) -> None:
+def _solve_fare(block: Any) -> None:
     """Set the fare that brings the advantage of a free bus down to the one asked for."""
     for i in range(block.used):
         block.fare[i] = block.advantage[i] - block.wanted_advantage[i]

@@ -175,7 +175,7 @@ def has_python_functions(scenarios: tuple[Scenario, ...]) -> bool:
 def load_pool(source: ScenarioSource, objective: str) -> Pool:
     """Return the pool of these scenarios.
 
-    A note says how often a bound binds, except for a named set, where the docs do.
+    A note says how many optima lie on a bound. Named sets get none, since the docs give their figures.
     """
     if names_a_set(source):
         return _pool_of_set(str(source).strip().lower(), objective)

@@ -40,7 +40,7 @@ def transition(
     observations: np.ndarray,
     results: Any,
 ) -> None:
-    """Advance the members' `states`. START counts day 0, at the equilibrium where the ridership is NaN."""
+    """Advance the members' `states`. With START, observe day 0. A NaN ridership then means the equilibrium."""
     block = blocks[0]
     for first in range(0, len(members), LANES):
         lanes = members[first : first + LANES]

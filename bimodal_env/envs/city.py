@@ -12,27 +12,30 @@ from bimodal_env.errors import BimodalError
 
 
 class CityEnv(CorridorEnv):
-    """This is CorridorEnv in each corridor's own units, by default on `city-train` with seasonal counts.
+    """An operator sets the fare and frequency of a bus line, on any corridor, which is shown in its own units.
 
     ## Action
-    As CorridorEnv's.
+    The action is float32 in [-1, 1]. It is the change of the fare and, unless the objective is `time`, of the
+    frequency. An action of 1 is the largest change that the scenario allows in a step, which is called a move.
 
     ## Observation
-    17 float32 numbers, free of units: CorridorEnv's four, with counts capped at twice the demand, then the corridor's
-    public values, each from -1 to 1. With `context=True` it is a dict: those are its `observation`, `context` has
-    delta, the true ridership, g and f, and `optimum` has the distances to the best fare, frequency and ridership.
+    There are 17 float32 numbers. The first four are the last day's count and the step's mean count, as shares of the
+    demand, and the fare and the frequency, as shares of their bounds. The rest are the corridor's known costs and
+    bounds, each from -1 to 1. With `context=True` the observation is a dict. Those numbers are its `observation`.
+    Its `context` has delta, the true ridership, g and f, and its `optimum` has the distances to the best setting.
 
     ## Reward
-    CorridorEnv's, over the corridor's money unit, which is a tenth of its fare move.
+    By default it is minus the regret of the setting at equilibrium, per commuter, in tenths of the fare's move.
 
     ## Start
-    As CorridorEnv's. `knowledge` is that of the corridor that the reset drew.
+    A reset draws a scenario and a setting, and puts ridership at their equilibrium. The options `fare`, `frequency`,
+    `ridership` and `scenario` (an index) override that. `knowledge` is that of the corridor that was drawn.
 
     ## End
-    As CorridorEnv's.
+    An episode is truncated after `max_episode_steps`, which is 36 by default. It never terminates.
 
     ## Arguments
-    As CorridorEnv's, and `context`.
+    They are those of CorridorEnv, and `context`. By default `scenario` is `"city-train"`, and `noise` is `"seasonal"`.
     """
 
     def __init__(self, *positional: Any, context: bool = False, **arguments: Any) -> None:

@@ -23,7 +23,7 @@ class CorridorEnv(SingleEnv):
 
     ## Reward
     `"steady"`: minus the regret of the posted setting at equilibrium, per commuter. `"realized"`: the objective as
-    booked, per commuter and day, with costs negative. Cycling the fare games the latter.
+    it was earned, per commuter and day, with costs negative. Cycling the fare games the latter.
 
     ## Start
     A scenario and a setting at random, with ridership at their equilibrium. The options `fare`, `frequency`,
@@ -35,7 +35,7 @@ class CorridorEnv(SingleEnv):
     ## Arguments
     `scenario`: a set's name, a TOML path, a Scenario, or a sequence of them. `days_per_step`: a whole number, or
     `"equilibrium"`. `noise`: the log standard deviation of a count, `"seasonal"`, or a file of daily counts.
-    `reward`. `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
+    `reward`: `"steady"` or `"realized"`. `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
     """
 
     _engine_class = CorridorEngine

@@ -191,7 +191,10 @@ def put_crowding(block: Any, i: int, row: Any) -> None:
 @kernel
 def update_crowding(block: Any, pieces: Any) -> None:
     """Compute g from the load."""
-    load, scale, shape, reference = block.load, block.crowding_scale, block.crowding_shape, block.reference_load
+    load = block.load
+    scale = block.crowding_scale
+    shape = block.crowding_shape
+    reference = block.reference_load
     if block.crowding_family == POWER:
         for i in range(block.used):
             block.crowding[i] = power_crowding(load[i], scale[i], shape[i], reference[i])
@@ -204,7 +207,10 @@ def update_crowding(block: Any, pieces: Any) -> None:
             when_empty = block.when_empty[i]
             block.crowding[i] = threshold_crowding(load[i], scale[i], shape[i], smoothing, reference[i], when_empty)
     elif block.crowding_family == CURVE:
-        first, last, piece, held = block.crowding_first, block.crowding_last, block.crowding_piece, block.crowding_held
+        first = block.crowding_first
+        last = block.crowding_last
+        piece = block.crowding_piece
+        held = block.crowding_held
         curves.hold_pieces(pieces, first, last, piece, held, load, block.used)
         for i in range(block.used):
             block.crowding[i] = max(curves.held_value(held, i, load[i]), 0.0)

@@ -1,7 +1,7 @@
 """Ridership follows the commuters' choices from day to day by eq. 26, or by three departures from it.
 
 With a memory of M days, commuters act on m in place of the day's advantage Delta. They come in two halves, whose paces
-are delta times and over the spread. A half's x_k is the ridership that the line would have if all were like that half:
+are delta times and over the spread. The code's x_k is twice that half's riders, and so twice that of docs/model.md:
 
     m'   = m + (Delta - m) / M
     x_k' = x_k + pace_k a (d F(m') - x_k)

@@ -17,14 +17,17 @@ from bimodal_env.numerics.streams import carried, derive, field_of, sum_of_four,
 YEAR = 365.25
 # Sizes are of the factor's logarithm.
 # These are the standard deviation and the daily autocorrelation of a line's own error.
-_SCATTER, _SCATTER_KEPT = 0.056, 0.4
+_SCATTER, _SCATTER_CORRELATION = 0.056, 0.4
 # An episode multiplies each of these by 0.4 to 1.6, and all of them by 0.7 to 1.3.
 _AMPLITUDES = (0.034, 0.052, 0.029, 0.016)
 # These are the holidays' share of the days, and the range of their drop.
-_HOLIDAYS, _HOLIDAY_DROP = 6.9 / YEAR, (0.6, 1.2)
-_BREAK_DAYS, _BREAK_DROP = (7.0, 15.0), 0.2
-_BAD_DAYS, _BAD_DROP = 0.025, (0.12, 0.5)
-_WANDER, _WANDER_KEPT = 0.017, 0.97
+_HOLIDAYS = 6.9 / YEAR
+_HOLIDAY_DROP = (0.6, 1.2)
+_BREAK_DAYS = (7.0, 15.0)
+_BREAK_DROP = 0.2
+_BAD_DAYS = 0.025
+_BAD_DROP = (0.12, 0.5)
+_WANDER, _WANDER_CORRELATION = 0.017, 0.97
 _LEVEL = 0.0196  # This makes the mean factor 1.
 _SHAPE, _HOLIDAY, _WEATHER = range(1, 4)  # These number the random streams of a calendar.
 # A wave's next value is this times today's, less yesterday's, which is far cheaper than a sine.
@@ -65,9 +68,11 @@ def log_factor(block: Any, i: int, day: int) -> float:
     holiday = _drop(field_of(derive(block.holidays[i], date), 0, 30), _HOLIDAYS, _HOLIDAY_DROP)
     yearly_break = _BREAK_DROP if date < block.break_days[i] else 0.0
     bad_day = _drop(field_of(weather, 0, 30), _BAD_DAYS, _BAD_DROP)
-    block.wander[i] = carried(block.wander[i], _WANDER_KEPT, math.sqrt(12.0) * (field_of(weather, 30, 30) - 0.5), day)
+    block.wander[i] = carried(
+        block.wander[i], _WANDER_CORRELATION, math.sqrt(12.0) * (field_of(weather, 30, 30) - 0.5), day
+    )
     shock = sum_of_four(derive(block.key[i], day))  # nearly a normal draw, at a third of its cost
-    block.error[i] = carried(block.error[i], _SCATTER_KEPT, math.sqrt(3.0) * (shock - 2.0), day)
+    block.error[i] = carried(block.error[i], _SCATTER_CORRELATION, math.sqrt(3.0) * (shock - 2.0), day)
     return _LEVEL + season + _WANDER * block.wander[i] + _SCATTER * block.error[i] - holiday - yearly_break - bad_day
 
 

@@ -255,7 +255,10 @@ def put_taste(block: Any, i: int, row: Any) -> None:
 @kernel
 def update_share(block: Any, pieces: Any) -> None:
     """Compute F(Delta), the share who would choose the bus, from the advantage."""
-    advantage, share, locations, scales = block.advantage, block.share, block.locations, block.scales
+    advantage = block.advantage
+    share = block.share
+    locations = block.locations
+    scales = block.scales
     if block.taste_family == NORMAL_MIXTURE:
         for k in range(block.components):
             for i in range(block.used):
@@ -271,7 +274,10 @@ def update_share(block: Any, pieces: Any) -> None:
         for i in range(block.used):
             share[i] = cauchy_share(advantage[i], locations[0, i], scales[0, i])
     elif block.taste_family == CURVE:
-        first, last, piece, held = block.taste_first, block.taste_last, block.taste_piece, block.taste_held
+        first = block.taste_first
+        last = block.taste_last
+        piece = block.taste_piece
+        held = block.taste_held
         curves.hold_pieces(pieces, first, last, piece, held, advantage, block.used)
         for i in range(block.used):
             share[i] = min(max(curves.held_value(held, i, advantage[i]), 0.0), 1.0)

@@ -42,7 +42,8 @@ def find_piece(pieces: Any, first: int, last: int, guess: int, x: float) -> int:
     while first < last:
         middle = (first + last + 1) >> 1
         beyond = x >= pieces[middle].left
-        first, last = middle if beyond else first, last if beyond else middle - 1
+        first = middle if beyond else first
+        last = last if beyond else middle - 1
     return first
 
 
@@ -124,7 +125,8 @@ def _join_points(xs: np.ndarray, ys: np.ndarray, pieces: Any) -> None:
     for k in range(last + 2):
         piece = pieces[k]
         start = max(k - 1, 0)
-        piece.left, piece.right = xs[start] if k else -np.inf, xs[k] if k <= last else np.inf
+        piece.left = xs[start] if k else -np.inf
+        piece.right = xs[k] if k <= last else np.inf
         piece.origin = xs[start]
         piece.stretch = 1.0
         piece.terms[0], piece.terms[1] = ys[start], _slope_at(xs, ys, start)

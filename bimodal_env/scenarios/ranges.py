@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 from bimodal_env.errors import BimodalError, choose, real_number
+from bimodal_env.retired import refuse_retired
 from bimodal_env.scenarios.sampler import Sampler, rounded
 
 
@@ -93,6 +94,7 @@ _LIMITS = {
 def ranges_of(given: str | Mapping[str, Any]) -> Ranges:
     """Return the ranges of this name, or the wide ones with those of a dict in their place."""
     if not isinstance(given, Mapping):
+        refuse_retired("ranges", given)
         return RANGES[choose("ranges", given, RANGES)]
     own = {}
     for word, ends in given.items():

@@ -121,7 +121,7 @@ class Scenario(Parameters):
         operating_cost: The cost of a day's service, by `per_run`, `fixed` and `per_rider`.
         crowding: The hidden crowding cost g, by a `family` and its parameters.
         taste: The hidden distribution f of commuters' tastes, by a `family` and its parameters.
-        adjustment_rate: The hidden share delta of the way to their choice that commuters go in a day.
+        adjustment_rate: The hidden share delta of commuters who reconsider their mode each day.
         commuters: The hidden ways in which that adjustment departs from eq. 26.
         bounds: The lowest and the highest setting, for each objective.
         moves: What an action of 1 adds to the `fare` and to the `frequency`.
@@ -223,9 +223,11 @@ class Scenario(Parameters):
         return self
 
     def fare_bounds(self, objective: str) -> tuple[float, float]:
+        """Return the lowest and the highest fare under this objective."""
         return getattr(self.bounds, objective).fare
 
     def frequency_bounds(self, objective: str) -> tuple[float, float]:
+        """Return the lowest and the highest frequency, which under `time` are both the fixed one."""
         return (self.frequency,) * 2 if objective == "time" else getattr(self.bounds, objective).frequency
 
     @property
@@ -245,10 +247,12 @@ class Scenario(Parameters):
 
     @property
     def has_python_functions(self) -> bool:
+        """Return whether g or f is a user's Python code."""
         return any(part.is_python for part in self._hidden_functions)
 
     @property
     def has_built_in_families(self) -> bool:
+        """Return whether every g and f is of a family that a file can name."""
         return all(type(part) in _FAMILIES for part in self._hidden_functions)
 
     def after_change(self) -> Self:

@@ -78,8 +78,9 @@ class Feedback(Scripted):
 class SocialFeedback(Feedback):
     """The set point is where a rider's relief to the road just pays for a place on a bus with the warm start's load.
 
-    `crowding` is what it takes that place to add, in rides. The frequency is the set point's, times the `root`-th
-    power of the count over the set point: 0.5 is Mohring's square-root rule.
+    `crowding` is the assumed crowding cost of that place, as a multiple of the time in the bus. The frequency is the
+    set point's, times the `root`-th power of the count over the set point. A `root` of 0.5 is Mohring's
+    square-root rule.
     """
 
     objectives = ("social",)

@@ -17,7 +17,8 @@ from policies.baselines.warm_start import Persistent, WarmStart, warm_start
 from policies.paper.procedures import TEPM, TESCO, TESTO
 from policies.units import Units, units_of
 
-# This is 0.15 trips. Without it, tuning would lean on the scenario's move limit to tame a high gain.
+# The largest change of fare, in fare units, which is 0.15 times a trip's cost. Without it, tuning would lean on the
+# scenario's move limit to tame a high gain.
 _LONGEST_MOVE = 0.27
 _CLOSED = 0.02  # Below this share of the demand, the warm start has closed the line and gives the rule no load.
 # These parameters are lengths along the given levers.

@@ -19,7 +19,7 @@ from policies.learned.any_corridor import AnyCorridor
 FLOOR = 0.005  # added under each logarithm, since a count, a cost or a frequency may be 0
 USUAL_LOAD = 50.0  # riders a bus
 COSTS = ("delay", "road_power", "free_flow", "toll", "bus_time", "waiting", "per_run", "waiting_power", "per_rider")
-RETRAIN = "It can even lose to `hold`. Train one on your own draws, or use a -wide policy."
+RETRAIN = "It can even lose to `hold`. Train one on your own draws, or in place of a -city policy use its -wide twin."
 
 # A reading has four levels. The network reads contrasts of today's and the last decision's, each of order 1.
 LAST_COUNT, MEAN_COUNT, FARE, FREQUENCY = range(4)

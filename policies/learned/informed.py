@@ -59,7 +59,8 @@ class History:
 
     def summary(self) -> np.ndarray:
         """Return a row of the actor's inputs for each episode."""
-        size, today = len(self.steps), self.levels[:, 0]
+        size = len(self.steps)
+        today = self.levels[:, 0]
         changes = self.levels[:, :-1] - self.levels[:, 1:]
         distances = today[:, None, 1:] - np.concatenate([self.first[:, None], self.means], axis=1)[..., 1:]
         contrasts = [today[:, :1] - today[:, 1:2], changes[..., 1:].reshape(size, -1), distances.reshape(size, -1)]

@@ -29,9 +29,11 @@ def load_agent(knowledge: Controls, path: str | os.PathLike[str]) -> StoredAgent
     return agent_from_bytes(knowledge, read_bytes(file, MAX_BYTES), file)
 
 
-def agent_from_bytes(knowledge: Controls, data: bytes, file: Path) -> StoredAgent:
+def agent_from_bytes(knowledge: Controls, data: bytes, file: Path, on_any_corridor: bool = False) -> StoredAgent:
     with unpacking(file):
         metadata = read_metadata(data, file)
+        if on_any_corridor:
+            metadata["knowledge"] = {"objective": metadata["knowledge"]["objective"]}
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): np.load(archive.open(name), allow_pickle=False) for name in names}

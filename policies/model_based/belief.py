@@ -43,7 +43,7 @@ class _Candidate:
 
     best: Hypothesis
     last: np.void  # the last record
-    neg_log_evidence: float  # This is that of all hypotheses together.
+    neg_log_evidence: float  # of all hypotheses together
     threshold: float = _PROPOSAL_THRESHOLD  # it rises with each proposal
 
 
@@ -191,7 +191,7 @@ class Belief(Estimates):
         self._records = self.log.take(-1 if self._is_history else min(needed))
 
     def _proposals(self) -> list[Hypothesis]:
-        """Return a pooled hypothesis for each candidate since which the counts have fitted worse than expected."""
+        """Propose a changepoint at each candidate date after which the counts have fitted worse than expected."""
         now = self._neg_log_evidence()
         proposals = []
         taken = {each.change_day for each in self.hypotheses}

@@ -95,7 +95,9 @@ def settle_all(draws: Draws, fare: float, frequency: float, riders: np.ndarray, 
     block = draws.workspace[0]
     used = _fill_lanes(block, riders, frequency)
     for m in range(used):
-        block.low[m], block.high[m], block.last_step[m] = 0.0, known.demand, 4 * known.demand
+        block.low[m] = 0.0
+        block.high[m] = known.demand
+        block.last_step[m] = 4 * known.demand
     for _ in range(60):
         _look_up(known, models, block, used, fare)
         for i in range(used):

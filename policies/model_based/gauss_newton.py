@@ -142,7 +142,8 @@ def gauss_newton(problem: Problem, start: np.ndarray) -> Linearisation:
             point[k] += step_size * best.step[k]
         tried = linearise(problem, point, log_riderships(known, records, initial, point))
         if tried.cost < best.cost:
-            best, step_size = tried, 1.0
+            best = tried
+            step_size = 1.0
         else:
             step_size /= 3
     return best

@@ -61,9 +61,9 @@ class TrialAndError(Scripted):
         self._round_tolerance = real_number("round_tolerance", round_tolerance, 1e-15)
         self._patience = Patience(wait_days, settled, max_wait_days, use_mean)
         self._bounds = (knowledge.fare_bounds, knowledge.frequency_bounds)
-        self._note_foreign_steps()
+        self._note_step_scale()
 
-    def _note_foreign_steps(self) -> None:
+    def _note_step_scale(self) -> None:
         """Give a note if a lever has the paper's step on a corridor of quite another scale."""
         name = type(self).__name__
         units = units_of(self.knowledge).levers

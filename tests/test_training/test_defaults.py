@@ -211,3 +211,14 @@ def test_a_sweep_file_of_format_1_keeps_its_defaults_and_any_other_gets_the_new(
 def test_a_sweep_file_whose_meaning_is_gone_is_refused(tmp_path, text, message):
     with pytest.raises(BimodalError, match=message):
         planned(tmp_path, text)
+
+
+def test_a_note_waits_for_the_first_line(bimodal):
+    Path("old.toml").write_text("format = 1\ndemand = 16000")
+    first, second, *_ = bimodal("compare", *FEW.split(), "--scenario", "old.toml").stderr.splitlines()
+    assert (first, second.split()[0]) == (f"Comparing on old.toml with {SEASONAL}.", "Note:")
+
+
+def test_draws_name_the_successor_of_retired_ranges():
+    with pytest.raises(BimodalError, match=r"retired in 2\.0\. Use wide"):
+        draw_unknowns(Scenario(**LINE), 2, 0, ranges="broad")

@@ -301,3 +301,15 @@ def test_a_cell_is_not_served_after_the_package_is_edited(tmp_path, monkeypatch)
         put(tmp_path, name)
         keys.append(cells._key({}, cells.SCORING_CODE))
     assert (keys[0] == keys[1], len(set(keys))) == (True, 3)
+
+
+def test_a_learning_curve_belongs_to_the_command_that_drew_it(tmp_path):
+    run = write_as("train", tmp_path / "run", "agent.npz", "curve.csv")
+    with pytest.raises(BimodalError, match=r"curve\.csv, which belongs to the work of bimodal train"):
+        write_as("sweep", tmp_path / "run", "results.json")
+    report = write_as("compare", tmp_path / "run", "results.json")
+    assert files_of(tmp_path / "run") == run | report
+
+    write_as("sweep", tmp_path / "sweep", "results.json", "curve.csv")
+    report = write_as("compare", tmp_path / "sweep", "results.json")
+    assert files_of(tmp_path / "sweep") == report

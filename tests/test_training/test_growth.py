@@ -16,7 +16,7 @@ from training.evaluation.episodes import play
 from training.evaluation.jobs import Job
 from training.shared import task as task_module
 from training.shared.task import Task
-from training.workers.attempts import seal
+from training.workers.attempts import pickle_work
 
 
 def corridors(size):
@@ -34,7 +34,7 @@ def test_a_part_plays_bit_for_bit_as_the_whole(episodes):
 
 def test_a_batch_takes_only_its_own_scenarios_to_a_worker():
     jobs = [Job(Task("time", corridors(size)), *entrants_of("hold"), size, 0) for size in (8, 200)]
-    short, long = (len(seal(job.batches(4, 0)[-1])) for job in jobs)
+    short, long = (len(pickle_work(job.batches(4, 0)[-1])) for job in jobs)
     assert long == pytest.approx(short, rel=0.02)
 
 

@@ -40,7 +40,7 @@ def test_a_rival_that_is_tuned_on_ones_own_draws_is_better_on_others(tmp_path, u
     _, tuned = compare("social", unlike_the_city(32, 1), policies, noise="seasonal", out=tmp_path / "out")
     assert tuned["excess_against"]["shipped"]["difference_high"] < 0
     assert tuned["excess"] < 1.15  # its warm start is near blind's setting on these draws
-    assert (tuned["given"], tuned["in_distribution"]) == ("f, custom", False)
+    assert (tuned["given"], tuned["in_distribution"]) == ("f, custom, a warm start", False)
     assert re.search(r"Not tuned .*: shipped\. .*bimodal tune --scenario", (tmp_path / "out/summary.md").read_text())
     assert compare("social", mine, [file], episodes=1)[0]["in_distribution"]
     with pytest.raises(BimodalError, match="tuned for social"):

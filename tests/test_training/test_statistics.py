@@ -144,3 +144,11 @@ def test_the_best_of_many_equal_methods_seldom_leads():
 
 def test_an_interval_covers_the_mean_over_new_corridors():
     assert BENCHMARK["coverage"](World(corridors=32, draws=16, corridor_sigma=0.7), 1, 200).min() >= 0.92
+
+
+@given(st.integers(0, 999))
+def test_a_ratio_that_is_unbounded_towards_0_is_unbounded_on_both_sides(seed):
+    generator = np.random.default_rng(seed)
+    reference = generator.lognormal(sigma=2, size=(1, 8))
+    estimate = Sample(range(8)).ratio(generator.lognormal(size=(1, 8)), reference)
+    assert np.isinf(estimate.low) == np.isinf(estimate.high)

@@ -18,7 +18,7 @@ from training.learning.settings import settings_for
 from training.shared.task import Task
 from training.sweeps.cells import TrainingCell, read_cell
 from training.sweeps.file import SweepFile, tasks_of, trainings_of
-from training.workers.attempts import attempt_sealed, seal
+from training.workers.attempts import attempt_pickled, pickle_work
 
 POLICY = """
 import os, pathlib, time
@@ -221,11 +221,11 @@ def test_a_file_of_counts_is_known_by_its_content_and_travels_without_the_file(h
     (severe,) = run(home, text, overwrite=True)
     assert (mild["noise"], severe["mean_regret"] > mild["mean_regret"]) == ("counts.csv#bus", True)
     assert load_results(home / "out")["settings"]["tasks"][0]["noise_digest"] != digest
-    sealed = seal(
+    pickled = pickle_work(
         Job(Task("time", noise=f"{home}/counts.csv#bus"), *entrants_of("feedback-city"), 2, 0).batches(2, 0)[0]
     )
     (home / "counts.csv").unlink()
-    assert attempt_sealed(sealed).value.mean_regret.mean() == pytest.approx(severe["mean_regret"])
+    assert attempt_pickled(pickled).value.mean_regret.mean() == pytest.approx(severe["mean_regret"])
 
 
 def test_an_agent_of_one_corridor_is_trained_for_the_conditions_only_if_it_fits_one(home):

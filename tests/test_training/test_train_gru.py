@@ -92,9 +92,9 @@ def test_the_gradient_is_the_losss(seed, objective):
     def loss(length):
         return sum(
             rollout.SOFT_REGRET * np.log1p(step.regret / rollout.SOFT_REGRET).sum()
-            + 0.5 * huber(step.miss, rollout.MISS_KNEE)
-            + 0.3 * huber(step.error, rollout.ERROR_KNEE)
-            + 0.2 * huber(step.unrest * rollout.MOVE_WEIGHTS, rollout.MOVE_KNEE)
+            + 0.5 * huber(step.optimum_error, rollout.OPTIMUM_HUBER_DELTA)
+            + 0.3 * huber(step.error, rollout.GUESS_HUBER_DELTA)
+            + 0.2 * huber(step.late_move * rollout.MOVE_WEIGHTS, rollout.MOVE_HUBER_DELTA)
             for step in played({name: weights[name] + length * direction[name] for name in weights})
         )
 

@@ -13,15 +13,17 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from bimodal_env import BimodalError, Knowledge, Network, Scenario, draw_unknowns, scenario_set
+from bimodal_env import BimodalError, Knowledge, Network, Note, Scenario, draw_unknowns, scenario_set
 from policies import make_policy
 from support import CITY_IDS, LINE, NETWORK_IDS, ROOT
 from training import NativeVecEnv, as_policy, compare, run, train
+from training.evaluation.entrants import entrants_of
 from training.evaluation.episodes import play
 from training.learning.loop import Learner
 from training.learning.settings import settings_for
 from training.learning.validation import RESERVED_SEED
 from training.shared.task import Task
+from training.workers.attempts import Place
 
 CLASSES = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "td3": TD3}
 OFF_POLICY = ("sac", "td3")
@@ -218,3 +220,24 @@ def test_a_bad_setting_is_refused_before_anything_is_written(tmp_path, algo, set
     with pytest.raises(BimodalError, match=message):
         train("time", tmp_path / "run", algo=algo, scenario="paper", steps=144, settings=small(algo) | setting)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("other", [{"scenario": draw_unknowns(Scenario(**LINE), 4, 1)}, {"days_per_step": 7}, {}])
+def test_a_folder_of_runs_is_one_row_only_if_they_met_the_same_task(tmp_path, other):
+    for seed, task in enumerate([PLACES["a line"], PLACES["a line"] | other]):
+        train("time", tmp_path / str(seed), steps=144, seed=seed, settings=small("ppo"), **task)
+    if other:
+        with pytest.raises(BimodalError, match="not one recipe on the same scenarios"):
+            entrants_of(tmp_path)
+    else:
+        assert [entrant.training_seed for entrant in entrants_of(tmp_path)] == [0, 1]
+
+
+def test_a_runs_zip_plays_where_its_agent_does(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    train("time", "r", scenario="paper", steps=144, settings=small("ppo"))  # The zip's pickles hold the string "r".
+    with pytest.warns(Note, match="is played with the normaliser"):
+        from_zip = run("r/best_model.zip", "time")
+    assert from_zip["regret"] == pytest.approx(run("r", "time")["regret"], rel=1e-4)
+    with pytest.warns(Note, match="is played with the normaliser"):
+        assert entrants_of("r/best_model.zip")[0].place is Place.ANYWHERE

@@ -32,7 +32,7 @@ from training.evaluation.entrants import entrants_of
 from training.evaluation.jobs import Job, evaluate
 from training.shared.progress import silent
 from training.shared.task import Task
-from training.workers.attempts import Place, attempt_sealed, seal
+from training.workers.attempts import Place, attempt_pickled, pickle_work
 from training.workers.executor import Executor
 from training.workers.zips import load_zips
 
@@ -126,9 +126,9 @@ def test_workers_get_a_python_g_as_it_is_in_memory(tmp_path, monkeypatch):
     module = importlib.import_module("edited")
     module.SCALE = 5
     (batch,) = Job(Task("profit", Scenario(crowding=module.g)), *entrants_of("hold"), 2, 0).batches(2, 0)
-    sealed = seal(batch)
+    pickled = pickle_work(batch)
     del sys.modules["edited"]  # A worker has never imported it.
-    np.testing.assert_array_equal(attempt_sealed(sealed).value.regret, batch.compute().regret)
+    np.testing.assert_array_equal(attempt_pickled(pickled).value.regret, batch.compute().regret)
 
 
 def unpickled(file):

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bimodal_env import Knowledge, Scenario, draw_unknowns
+from bimodal_env import BimodalError, Knowledge, Note, Scenario, draw_unknowns
 from support import CITY_IDS, IDS, LINE, scenarios, spread
-from training import compare, from_loop, robustness
+from training import compare, from_loop, robustness, train
 from training.evaluation.factors import chosen_levels, points_of
-from training.shared.stated import Stated, Telling
+from training.shared.stated import Misreport, Stated
 from training.shared.task import Task
 
 MINE = draw_unknowns(Scenario(**LINE).replace(moves={"fare": 10, "frequency": 150}), 8, seed=0)
@@ -127,7 +127,7 @@ def test_what_a_policy_may_see_of_the_hidden_values_stays_true():
 def test_todays_car_time_stays_whatever_demand_is_stated(scenario, multiple, share):
     true = Knowledge.of("time", scenario)
     riders = share * true.demand
-    told = Telling(Stated(demand=multiple), (riders,)).knowledge(true, 0)
+    told = Misreport(Stated(demand=multiple), (riders,)).knowledge(true, 0)
     assert told.demand == multiple * true.demand
     assert told.car_time(riders) == pytest.approx(true.car_time(riders), rel=1e-9)
     assert told.road.scale <= 4**true.road.power * true.road.scale * (1 + 1e-12)
@@ -138,3 +138,16 @@ def test_the_command_takes_model_with_levels_of_its_own(bimodal):
     printed = bimodal("robustness", *options.split(), "--periods", 1, "--workers", 1)
     assert printed.returncode == 0
     assert all(name in printed.stdout for name in SIX)
+
+
+def test_an_agent_for_one_line_plays_there_when_it_is_told_wrong_values(tmp_path):
+    tiny = {"num_envs": 8, "checkpoints": 1, "validation_episodes": 2, "batch_size": 144}
+    train("profit", tmp_path, scenario=MINE, steps=288, settings=tiny)
+    policies = {"agent": tmp_path, "zip": tmp_path / "best_model.zip"}
+    with pytest.warns(Note):
+        rows = robustness("profit", policies, factors={"stated-demand": [1.25], "stated-delay": [1.5]}, **SHORT)
+    agent, from_zip = ([row["mean_regret"] for row in rows if row["policy"] == name] for name in policies)
+    assert agent == pytest.approx(from_zip, rel=1e-4)
+    assert len(set(agent)) == 3
+    with pytest.raises(BimodalError, match="This agent was trained with"):
+        robustness("profit", tmp_path, factors=["stated-demand"], scenario="test", episodes=8)

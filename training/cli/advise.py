@@ -11,36 +11,42 @@ import training
 from training.cli import options as o
 from training.cli import printing
 
-_Heading = Annotated[str | None, Option(help="That column's heading, if it is called something else.", metavar="NAME")]
 _GAINS = {"time": "less system time", "profit": "more profit", "social": "less social cost"}
 # Bly's review gives -0.1 to -0.6. Dargay and Hanly find -0.4 in the short run, and -0.9 in the long. docs/advise.md
 # cites both.
 _STUDIES = "Bly 1976; Dargay and Hanly 2002"
 _STRONGEST_REPORTED, _WEAKEST_REPORTED = -0.9, -0.1
 _HISTORY = "A CSV file with date, ridership, fare and frequency. FILE.csv@2022..2024 chooses years."
-_FORM = "What a weekly or monthly row holds there, unless its heading says: weekday-mean, seven-day-mean or sum."
-_Form = Annotated[str | None, Option(help=_FORM, metavar="FORM")]
-_SERVICE_DAYS = "For a sum or a seven-day mean, the working days that a week is worth: 5 with no weekend service."
+_SERVICE_DAYS = "Give the working days that a week is worth, for a sum or a seven-day mean: 5 with no weekend service."
+
+
+def _heading(column: str) -> Any:
+    return Option(help=f"Name the column that holds the {column}, if its heading is unusual.", metavar="NAME")
+
+
+def _form(column: str) -> Any:
+    forms = "a weekday-mean, a seven-day-mean or a sum"
+    return Option(help=f"Say whether the {column} in a weekly or monthly row is {forms}.", metavar="FORM")
 
 
 def advise(
     history: Annotated[Path, Argument(help=_HISTORY, show_default=False)],
     objective: o.Objective,
     scenario: Annotated[str, Option(help="A TOML file with the line's public values.", show_default=False)],
-    date_column: _Heading = None,
-    ridership_column: _Heading = None,
-    fare_column: _Heading = None,
-    frequency_column: _Heading = None,
-    date_order: Annotated[str | None, Option(help="day-first, month-first or year-first, if in doubt.")] = None,
-    ridership_as: _Form = None,
-    frequency_as: _Form = None,
-    totals: Annotated[bool, Option("--totals", help="Short for --ridership-as sum.")] = False,
+    date_column: Annotated[str | None, _heading("date")] = None,
+    ridership_column: Annotated[str | None, _heading("ridership")] = None,
+    fare_column: Annotated[str | None, _heading("fare")] = None,
+    frequency_column: Annotated[str | None, _heading("frequency")] = None,
+    date_order: Annotated[str | None, Option(help="Read dates day-first, month-first or year-first.")] = None,
+    ridership_as: Annotated[str | None, _form("ridership")] = None,
+    frequency_as: Annotated[str | None, _form("frequency")] = None,
+    totals: Annotated[bool, Option("--totals", help="This is short for --ridership-as sum.")] = False,
     service_days: Annotated[float | None, Option(help=_SERVICE_DAYS, metavar="DAYS")] = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Say what to post next, from a line's own history of counts."""
+    """Recommend the next fare and frequency from a line's history of ridership."""
     options = o.passed_on(locals())
     headings = {role: options.pop(f"{role}_column") for role in ("date", "ridership", "fare", "frequency")}
     columns = {role: heading for role, heading in headings.items() if heading is not None}
@@ -69,7 +75,7 @@ def _next_step(result: dict[str, Any]) -> str:
     elif (step["fare"], step["frequency"]) == (best["fare"], best["frequency"]):
         why = "That is the best setting, and no probe."
     else:
-        why = "That is no probe: it heads for the best setting, as far as the scenario's moves allow."
+        why = "That step aims for the best setting, as far as the scenario's moves allow."
     fare, frequency = (_lever_cells(result, lever)[1] for lever in ("fare", "frequency"))
     return f"Next, post a fare of {fare} and {frequency} runs a day. {why} Hold it for a month, and ask again."
 

@@ -77,7 +77,12 @@ DaysPerStep = Annotated[
 Periods = Annotated[int, Option(help="End each episode after this many steps.")]
 Out = Annotated[Path | None, Option(help="Write the results and figures to this folder.")]
 Overwrite = Annotated[
-    bool, Option("--overwrite", help="Replace what earlier commands wrote to --out, and no other file.")
+    bool,
+    Option(
+        "--overwrite",
+        help="Replace what earlier commands wrote to --out, and delete what this one does not write again, such as a "
+        "sweep's unused agents. Your own files stay.",
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON value.")]
 Workers = Annotated[int | None, Option(help="Use this many processes. The default is one for each core.")]

@@ -19,6 +19,8 @@ _MOST_LINES = 40
 _WIDTH = 120
 _CELL_WIDTH = 28
 
+_NOTE = "Note: "
+
 
 def note(text: str) -> None:
     logging.getLogger(__name__).warning("%s", text)
@@ -58,7 +60,7 @@ def with_notes(command: Callable[..., None]) -> Callable[..., None]:
 
         with (
             _logged_once(),
-            notes_to(lambda message: note(f"Note: {message}")),
+            notes_to(lambda message: note(_NOTE + message)),
             warnings.catch_warnings(action="ignore", category=PolicyFailure),
         ):
             command(*arguments, **options)
@@ -68,12 +70,29 @@ def with_notes(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextlib.contextmanager
 def _logged_once() -> Iterator[None]:
-    """Print each distinct message that is logged to standard error, above any progress bar."""
+    """Print each distinct message that is logged to standard error, above any progress bar.
+
+    Notes wait for the command's first line, which says what it works on.
+    """
     from tqdm import tqdm
 
     write_once = functools.cache(functools.partial(tqdm.write, file=sys.stderr, end="", nolock=True))
-    handler = logging.StreamHandler(types.SimpleNamespace(write=write_once))
+    waiting: list[str] = []
+
+    def write(text: str) -> None:
+        if text.startswith(_NOTE) and not write_once.cache_info().currsize:
+            waiting.append(text)
+        else:
+            write_once(text)
+            flush()
+
+    def flush() -> None:
+        while waiting:
+            write_once(waiting.pop(0))
+
+    handler = logging.StreamHandler(types.SimpleNamespace(write=write))
     with contextlib.ExitStack() as undo:
+        undo.callback(flush)
         for logger in map(logging.getLogger, ("bimodal_env", "training")):
             undo.callback(logger.setLevel, logger.level)
             undo.callback(logger.removeHandler, handler)

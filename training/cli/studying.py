@@ -61,7 +61,7 @@ def optimum(
 ) -> None:
     """Find the best fare and frequency.
 
-    It uses the crowding cost and commuters' tastes, which no policy sees.
+    It uses the true crowding cost and distribution of tastes, which are hidden from the operator.
     """
     from training.commands.optimum import optimum as find
 

@@ -54,9 +54,11 @@ def compare(
             `paper`.
         policies: A list of policies, or a mapping from each row's name to its policy. The default is the built-in
             policies that fit. A policy is a built-in's name, a training run's folder, a folder of runs that differ
-            in their seed, `"module:factory"`, a function that builds one from what the operator knows, a
-            Stable-Baselines3 model or its zip, or a list of any of these with one for each training seed.
-        noise: The counts. They are `"seasonal"` by default, and 0.04 on the paper's sets.
+            in their seed, a file that `bimodal tune` wrote, `"module:factory"` or `"FILE.py:NAME"`, a function that
+            builds one from what the operator knows, a Stable-Baselines3 model or its zip, a result of `from_loop` or
+            `as_policy`, or a list of any of these with one for each training seed.
+        noise: The noise in the counts of riders: a log standard deviation, `"seasonal"`, or a file of real daily
+            counts. The default is `"seasonal"`, and 0.04 on the paper's sets.
         episodes: The number of episodes. The default is one for each scenario, and at least 32.
         seed: The seed of the episodes' starts and counting errors.
         days_per_step: The days between two decisions, or `"equilibrium"`.
@@ -69,7 +71,8 @@ def compare(
         progress: True for progress bars, or a function of the stage, the work done and the total.
 
     Returns:
-        A row of scores for each objective and policy.
+        A list with a dict for each objective and policy. Its keys include `policy`, `excess`, `excess_low`,
+        `excess_high`, `mean_regret` and `final_regret`. docs/benchmark.md lists them all.
 
     Example:
         >>> rows = compare("profit", policies=["gru-city", "tepm-city"], episodes=64)

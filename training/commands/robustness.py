@@ -58,7 +58,7 @@ def robustness(
             `horizon`. The name `"model"` stands for the six under which the policies' model is wrong: `memory`,
             `pace-spread`, `leaving`, `count-drift`, `stated-delay` and `stated-demand`.
         scenario: The scenarios of the base. The default is `city-test`, and on a network `paper`.
-        noise: The counts of the base: a log standard deviation, `"seasonal"`, or a file of daily counts.
+        noise: The noise in the base's counts: a log standard deviation, `"seasonal"`, or a file of daily counts.
         episodes: The number of episodes at each level. The default is one for each scenario, and at least 32.
         seed: The seed of the starts and the counts.
         days_per_step: The days between two decisions, or `"equilibrium"`.

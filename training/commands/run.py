@@ -17,6 +17,7 @@ from bimodal_env.model.counting import Noise
 from bimodal_env.network.network import NetworkSource
 from bimodal_env.scenarios.sets import ScenarioSource
 from bimodal_env.scenarios.worlds import CITY, usual_noise
+from policies.learned.agent import AGENT_FILE
 from training.evaluation.blind import TOO_FEW_DRAWS, has_enough_draws
 from training.evaluation.entrants import Entrant, PolicySource, entrants_of
 from training.evaluation.episodes import Builder, Players, Rollout
@@ -28,6 +29,7 @@ from training.shared.drawing import save_figure
 from training.shared.folders import OutputFolder
 from training.shared.output import rows_of, write_result
 from training.shared.progress import Progress, reporter, silent
+from training.shared.runs import MODEL_FILE
 from training.shared.task import MAX_SEED, Task, announce, built_network
 from training.workers.attempts import Place, collected_notes, failure
 from training.workers.executor import call_in_worker
@@ -100,7 +102,8 @@ def run(
         days_per_step: The days between two decisions, or `"equilibrium"`.
         periods: The number of steps. By default a procedure of the paper goes on until it stops by its own rule or
             reaches a cap, and any other policy takes 36.
-        noise: The counts. They are `"seasonal"` by default, and exact on the paper's sets.
+        noise: The noise in the counts of riders: a log standard deviation, `"seasonal"`, or a file of real daily
+            counts. The default is `"seasonal"`, and 0 on the paper's sets.
         seed: The seed of the start, the counts and the policy's random draws.
         network: A network to play on, in place of a corridor.
         out: A folder for the result and the figures.
@@ -121,7 +124,7 @@ def run(
     if others:
         raise BimodalError(f"{entrant.name} holds several training runs. Name one of them, or use `bimodal compare`.")
     if scenario is None:
-        scenario = "paper" if network is not None else _usual_scenario(entrant)
+        scenario = "paper" if network is not None else _usual_scenario(_agent_beside(policy) or entrant)
     if noise is None:
         noise = usual_noise(scenario, on_paper=0.0)
     task = Task(objective, scenario, noise, days_per_step, periods, built_network(network))
@@ -149,6 +152,14 @@ def run(
             with collected_notes() if is_named else contextlib.nullcontext():
                 _write_trace(path, task, entrant, trace)
     return result
+
+
+def _agent_beside(policy: PolicySource) -> Entrant | None:
+    """Return the agent of the training run that a zip belongs to, since only the agent records its scenarios."""
+    if not isinstance(policy, str | os.PathLike) or Path(policy).name != MODEL_FILE:
+        return None
+    file = Path(policy).with_name(AGENT_FILE)
+    return entrants_of(file)[0] if file.exists() else None
 
 
 def _usual_scenario(entrant: Entrant) -> str:

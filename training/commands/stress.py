@@ -60,7 +60,8 @@ def stress(
         objective: `"time"`, `"profit"` or `"social"`.
         scenario: The scenario that gives the public values, or several, of which the first does. Its own g, f and
             delta are ignored.
-        noise: The counts. They are `"seasonal"` by default, and 0.04 on the paper's sets.
+        noise: The noise in the counts of riders: a log standard deviation, `"seasonal"`, or a file of real daily
+            counts. The default is `"seasonal"`, and 0.04 on the paper's sets.
         ranges: The ranges of g, f and delta to search, which are `"wide"` or `"city"`.
         budget: The most episodes that the search may play.
         seed: The seed of the search and of the episodes.

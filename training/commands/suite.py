@@ -35,7 +35,7 @@ def suite(
     Args:
         objective: `"time"`, `"profit"` or `"social"`. The default is all of them.
         policies: The policies, as `compare` takes them. The default is the built-in ones.
-        conditions: The names of the conditions. The default is all of them.
+        conditions: Any of `"city"`, `"wide"` and `"exact"`. The default is all three.
         episodes: The number of episodes under each condition.
         seed: The seed of the episodes' starts and counting errors.
         out: A folder for the report. A rerun skips the cells that it holds, and never drops or changes a finished row.

@@ -41,16 +41,19 @@ def train(
         scenario: The scenarios to train on. The default is `city-train`, and on a network `train`.
         steps: The number of environment steps. The default is the recipe's.
         seed: The seed of the weights and the episodes.
-        noise: The counts. They are `"seasonal"` by default, and 0.04 on the paper's sets.
+        noise: The noise in the counts of riders: a log standard deviation, `"seasonal"`, or a file of real daily
+            counts. The default is `"seasonal"`, and 0.04 on the paper's sets.
         days_per_step: The days between two decisions, or `"equilibrium"`.
         network: A network to train on, in place of corridors.
-        settings: Values that replace the recipe's, by key.
+        settings: Hyperparameters that replace the defaults, such as `{"frames": 6, "gamma": 0.9}`. docs/training.md
+            lists the keys.
         resume: Whether to go on from the folder's last checkpoint, with the counts and settings that the run has.
         overwrite: Whether to replace an earlier run in the folder.
         progress: True for progress bars, or a function of the stage, the work done and the total.
 
     Returns:
-        The folder, and the kept checkpoint's steps and regrets on validation.
+        A dict of the folder `out`, the CPU `seconds`, and the kept checkpoint's `steps`, with its `mean_regret`,
+        `final_regret` and `excess` on validation.
 
     Example:
         >>> train("profit", "runs/mine")
@@ -68,10 +71,14 @@ def train(
     if steps is not None:
         overrides["steps"] = steps
     recipe = settings_for(algo, task, overrides)
-    announce(f"Training {algo} for {recipe.steps:,} steps, with {_recipe_text(settings)},", [task])
+    announce(
+        f"Training {algo} for {recipe.steps:,} steps, with {_recipe_text(settings, is_resumed=earlier is not None)},",
+        [task],
+    )
     return train_task(task, algo, recipe, seed, out, resume=resume, overwrite=overwrite, progress=reporter(progress))
 
 
-def _recipe_text(settings: Mapping[str, Any] | None) -> str:
+def _recipe_text(settings: Mapping[str, Any] | None, is_resumed: bool) -> str:
     changes = ", ".join(f"{key}={value}" for key, value in (settings or {}).items())
-    return f"its default recipe and {changes}" if changes else "its default recipe"
+    recipe = "the run's own recipe" if is_resumed else "its default recipe"
+    return f"{recipe} and {changes}" if changes else recipe

@@ -42,7 +42,7 @@ def tune(
         scenario: A set's name, a TOML file, or a list of these or of scenarios. The test sets are refused.
         out: The folder that gets a `NAME.json` for each policy. The objectives that a file already holds are kept.
         objective: `"time"`, `"profit"` or `"social"`. The default is all three.
-        noise: The counts, which are `"seasonal"` by default.
+        noise: The noise in the counts of riders, as in `compare`. The default is `"seasonal"`.
         policies: The names of the policies to tune. The default is the `-wide` ones, and on the city's sets the
             `-city` ones.
         effort: A factor on the numbers of candidates and episodes.

@@ -118,7 +118,7 @@ def _cross_validated(
 
 
 def _draw_numbers(scenarios: Sequence[Scenario], members: Sequence[int]) -> list[int]:
-    """Number the members' distinct g and f. Delta is left out, since it moves no optimum."""
+    """Number the members' distinct g and f. The adjustment rate is left out, since it moves no optimum."""
     numbers: dict[Hashable, int] = {}
     draws = (scenarios[index] for index in members)
     keys = (id(each) if each.has_python_functions else (each.crowding, each.taste, each.change) for each in draws)

@@ -28,7 +28,7 @@ from training.models.adapter import as_policy
 from training.models.base import UserPolicy
 from training.models.sb3 import is_model, is_model_file, saved_as
 from training.shared.digests import scenarios_digest
-from training.shared.runs import RUN_FILE, is_finished
+from training.shared.runs import RUN_FILE, is_finished, read_run
 from training.shared.task import Task
 from training.workers import hosting
 from training.workers.attempts import Place
@@ -110,7 +110,7 @@ class Entrant:
                 self._built_in(knowledge, task.scenarios[:1], 0)
 
     def expected_notes(self, task: Task) -> contextlib.AbstractContextManager[None]:
-        """Drop the notes on single corridors of the city and the wide world, where a row's dagger says as much."""
+        """In the city and the wide world, drop the notes on single corridors, since `in_distribution` says the same."""
         return expecting(Misfit if world_of(task.scenario_name) in (CITY, WIDE) and not self.is_users else None)
 
     @property
@@ -125,12 +125,15 @@ class Entrant:
             return Place.OWN_WORKER
         return self.zip_place or (Place.CALLER if self.is_users else Place.ANYWHERE)
 
-    def builder(self, seed: int) -> Builder | UserPolicy:
-        """Return what builds the policy. For a user's policy, call `host` instead."""
+    def builder(self, seed: int, is_misinformed: bool = False) -> Builder | UserPolicy:
+        """Return what builds the policy. For a user's policy, call `host` instead.
+
+        An agent for one corridor still plays there when it is misinformed, or told wrong values of that corridor.
+        """
         if isinstance(self.source, Reference):
             return self.source
         if isinstance(self.source, str | bytes | OwnTuning):
-            return functools.partial(self._built_in, seed=seed)
+            return functools.partial(self._built_in, seed=seed, is_misinformed=is_misinformed)
         policy = self.source.load() if isinstance(self.source, UserFactory) else self.source
         policy = as_policy(policy) if is_model(policy) else policy
         return policy if isinstance(policy, UserPolicy) else functools.partial(_built_by, policy)
@@ -138,7 +141,7 @@ class Entrant:
     def host(self, work: Callable[[Builder | UserPolicy], T], task: Task, seed: int, episode: int) -> T:
         """Call `work` with the builder. For a user's policy, the global random generators are seeded first."""
         if not self.is_users:
-            return work(self.builder(seed))
+            return work(self.builder(seed, is_misinformed=task.misreport is not None))
         with hosting.seeded(seed, episode):
             had_torch = hosting.has_torch()
             build = self.builder(seed)
@@ -151,13 +154,15 @@ class Entrant:
                     return result
         return self.host(work, task, seed, episode)  # It imported torch after the seeding, so it starts again.
 
-    def _built_in(self, knowledge: Controls, scenarios: Sequence[Scenario], seed: int) -> Any:
+    def _built_in(
+        self, knowledge: Controls, scenarios: Sequence[Scenario], seed: int, is_misinformed: bool = False
+    ) -> Any:
         """Build one of our own policies.
 
         This is the one place where a policy could meet hidden values: TESCO gets f, as it is at the start.
         """
         if isinstance(self.source, bytes):
-            return agent_from_bytes(knowledge, self.source, Path(self.name))
+            return agent_from_bytes(knowledge, self.source, Path(self.name), on_any_corridor=is_misinformed)
         taste = [scenario.taste for scenario in scenarios] if "f" in self.given else None
         if isinstance(self.source, OwnTuning):
             return self.source.build(knowledge, taste)
@@ -216,7 +221,7 @@ def _stored(path: Path, name: str, home: Path) -> list[Entrant]:
     """Read a tuning, an agent, a training run or a model's zip, or a folder with one of them for each seed."""
     if is_tuning(path):
         tuning = OwnTuning.read(path)
-        return [Entrant(name, (*("f",) * POLICIES[tuning.policy].takes_taste, tuning.scenario), tuning)]
+        return [Entrant(name, POLICIES[tuning.policy]._replace(built_on=(tuning.scenario,)).given, tuning)]
     marks = (agent.AGENT_FILE, RUN_FILE)
     if not any((path / mark).exists() for mark in marks):
         if runs := sorted({file.parent for mark in marks for file in path.glob(f"*/{mark}")}):
@@ -242,13 +247,23 @@ def _runs(folder: Path, runs: list[Path], name: str) -> list[Entrant]:
     files = [agent.agent_file(run) for run in runs if run not in unfinished]
     contents = {file: read_bytes(file, agent.MAX_BYTES) for file in files}
     agents = [agent.read_metadata(data, file) for file, data in contents.items()]
-    recipes = [
-        [each["knowledge"], *map(each["training"].get, ("algo", "scenario", "noise", "settings"))] for each in agents
-    ]
+    recipes = [_recipe_of(metadata, file.parent) for metadata, file in zip(agents, files, strict=True)]
     if recipes.count(recipes[0]) < len(agents) or len({each["training"].get("seed") for each in agents}) < len(agents):
-        raise BimodalError(f"The runs in {folder} are not one recipe from different seeds. Name each run on its own.")
+        raise BimodalError(
+            f"The runs in {folder} are not one recipe on the same scenarios, from different seeds. Name each run on "
+            "its own. If they are seeds of one method, pass them in Python as a list."
+        )
     entrants = [Entrant.of_agent(name, data, file) for file, data in contents.items()]
     return [dataclasses.replace(entrant, is_short_of_runs=bool(unfinished)) for entrant in entrants]
+
+
+def _recipe_of(metadata: dict[str, Any], folder: Path) -> list[Any]:
+    """Return what the seeds of one method share. Scenarios and counts are compared by content, where that is known."""
+    run = read_run(folder) if (folder / RUN_FILE).exists() else {}
+    training = metadata["training"]
+    inputs = [run.get(f"{key}_digest") or training.get(key) for key in ("scenario", "noise")]
+    step = metadata["memory"].get("days_per_step")
+    return [metadata["knowledge"], training.get("algo"), training.get("settings"), step, *inputs]
 
 
 def _as_seeds(entrants: list[Entrant], name: str | None) -> list[Entrant]:

@@ -16,7 +16,7 @@ from training.evaluation.rows import Comparison, Row
 from training.evaluation.scores import Episodes
 from training.evaluation.statistics import Estimate
 from training.shared.progress import Progress
-from training.shared.stated import Stated, Telling
+from training.shared.stated import Misreport, Stated
 from training.shared.task import Task
 from training.workers.attempts import Work
 from training.workers.executor import Executor
@@ -43,7 +43,7 @@ def needed(task: Task, episodes: int) -> Task:
 
 class _Prepared(NamedTuple):
     optima: np.ndarray | None  # A named set and a network keep their own.
-    telling: Telling | None
+    misreport: Misreport | None
     played: list[Episodes]  # These are the references' episodes.
 
 
@@ -67,7 +67,7 @@ class _Solving(Work):
             if task.stated == Stated():
                 return _Prepared(optima, None, played)
             starts = play(Reference.CLAIRVOYANT, dataclasses.replace(task, periods=1), episodes, self.seed)
-        return _Prepared(optima, Telling(task.stated, tuple(starts.ridership[:, 0].tolist())), played)
+        return _Prepared(optima, Misreport(task.stated, tuple(starts.ridership[:, 0].tolist())), played)
 
 
 def _solved(task: Task, optima: np.ndarray | None) -> Task:
@@ -96,7 +96,7 @@ def with_optima(jobs: Sequence[Job], executor: Executor, progress: Progress) -> 
         else:
             prepared = outcome.value
             results += map(Result, work.references, prepared.played)
-            solved = dataclasses.replace(_solved(work.task, prepared.optima), telling=prepared.telling)
+            solved = dataclasses.replace(_solved(work.task, prepared.optima), misreport=prepared.misreport)
             ready += [dataclasses.replace(job, solved=solved) for job in own if not job.entrant.is_reference]
         progress("optima", done, len(works))
     return ready, results

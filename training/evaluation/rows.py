@@ -54,7 +54,7 @@ class Comparison:
 
     @functools.cached_property
     def sampled(self) -> tuple[str, np.ndarray]:
-        """Return what the intervals are over, and each episode's own: the widest grouping of which there are enough."""
+        """Return the sampling unit, which is the widest that has enough members, and each episode's group."""
         episodes = np.arange(self.episodes)
         scenarios = len(self.task.scenarios)
         if self.corridors >= LEAST_UNITS:

@@ -19,7 +19,9 @@ _LEVEL, _Z = 0.975, 1.959964
 _UPPER_QUARTILE = 0.75
 # These are skews over the coefficient of variation. A log-normal has 3, and a few seeds understate it.
 _UNIT_SKEW, _SEED_SKEW = 3, 6
-_MOST_SKEW, _MOST_T = 2.0, 4.5  # beyond these, the Cornish-Fisher expansion only inflates
+# Beyond these two, the Cornish-Fisher expansion only inflates.
+_MOST_SKEW = 2.0
+_MOST_T = 4.5
 
 
 class Estimate(NamedTuple):
@@ -189,6 +191,8 @@ def _student(parts: Sequence[_Linear], units: float) -> Estimate:
     )
     stretch = float(np.clip(skew / error, -_MOST_SKEW, _MOST_SKEW)) * (2 * min(t, _MOST_T) ** 2 + 1) / 6
     near = _fieller(by_unit if value > 0 else -by_unit, parts, t)
+    if math.isinf(near):  # The denominator may be 0, so Fieller's set is the whole line.
+        return Estimate(value, -math.inf, math.inf)
     below, above = (near, t * error) if value > 0 else (t * error, near)
     return Estimate(value, value - below + error * min(stretch, 0), value + above + error * max(stretch, 0))
 

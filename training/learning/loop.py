@@ -1,6 +1,6 @@
-"""The training loop learns for a stretch, validates, and saves a checkpoint.
+"""The training loop learns for a segment, validates, and saves a checkpoint.
 
-Every stretch starts from fresh episodes and its own seed, so a resumed run gives the same agent as an unbroken one.
+Every segment starts from fresh episodes and its own seed, so a resumed run gives the same agent as an unbroken one.
 """
 
 import math
@@ -32,7 +32,7 @@ from training.shared.task import Task
 class Learner:
     """A learner runs the training loop. Building one checks the settings, and writes nothing.
 
-    A trainer's `ends` are the steps taken when each stretch ends.
+    A trainer's `ends` are the steps taken when each segment ends.
     """
 
     def __init__(self, task: Task, algo: str, settings: Settings | GruSettings, seed: int) -> None:
@@ -60,8 +60,8 @@ class Learner:
         torch.set_num_threads(1)
         try:
             with threadpool_limits(1, "blas"):
-                for stretch in range(len(curve), len(trainer.ends)):
-                    self._stretch(stretch, curve, folder, logger, progress)
+                for segment in range(len(curve), len(trainer.ends)):
+                    self._train_segment(segment, curve, folder, logger, progress)
         finally:
             logger.close()
             torch.set_num_threads(threads)
@@ -70,8 +70,8 @@ class Learner:
         best = min(curve, key=lambda point: point["mean_regret"])
         return self._with_excess(best) | {"seconds": curve[-1]["seconds"]}
 
-    def _stretch(
-        self, stretch: int, curve: list[dict[str, float]], folder: Path, logger: Logger, progress: Progress
+    def _train_segment(
+        self, segment: int, curve: list[dict[str, float]], folder: Path, logger: Logger, progress: Progress
     ) -> None:
         trainer = self.trainer
         started = time.process_time()
@@ -80,7 +80,7 @@ class Learner:
             progress("training", min(trainer.steps, trainer.ends[-1] - 1), trainer.ends[-1])
 
         report()
-        trainer.learn(stretch, int(np.random.SeedSequence([self._seed, stretch]).generate_state(1)[0]), report)
+        trainer.learn(segment, int(np.random.SeedSequence([self._seed, segment]).generate_state(1)[0]), report)
         point = self._validate(folder, min((each["mean_regret"] for each in curve), default=math.inf))
         seconds = (curve[-1]["seconds"] if curve else 0) + time.process_time() - started
         curve.append({"steps": trainer.steps, **point, "seconds": round(seconds, 1)})

@@ -1,4 +1,4 @@
-"""Train one of Stable-Baselines3's algorithms a stretch at a time, in that library's own wrappers."""
+"""Train one of Stable-Baselines3's algorithms a segment at a time, in that library's own wrappers."""
 
 import io
 import math
@@ -38,8 +38,8 @@ class StockTrainer:
         length = self.model.n_steps if isinstance(self.model, OnPolicyAlgorithm) else task.steps
         rollout = settings.num_envs * length
         rollouts = math.ceil(settings.steps / rollout)
-        stretches = min(settings.checkpoints, rollouts)
-        self.ends = [rollout * (rollouts * (index + 1) // stretches) for index in range(stretches)]
+        segments = min(settings.checkpoints, rollouts)
+        self.ends = [rollout * (rollouts * (index + 1) // segments) for index in range(segments)]
 
     def _model(self, algo: str, seed: int) -> Any:
         return build_model(algo, _wrapped_envs(self._task, algo, self._settings), self._settings, seed)
@@ -49,11 +49,11 @@ class StockTrainer:
         return self.model.num_timesteps
 
     def _learning_rate(self, _progress: float) -> float:
-        """Return the learning rate, which falls linearly over the run. The library's progress restarts each stretch."""
+        """Return the learning rate, which falls linearly over the run. The library's progress restarts each segment."""
         rates = self._settings.learning_rate, self._settings.final_learning_rate
         return float(np.interp(self.steps, (0, self.ends[-1]), rates))
 
-    def learn(self, stretch: int, seed: int, report: Callable[[], object]) -> None:
+    def learn(self, segment: int, seed: int, report: Callable[[], object]) -> None:
         def callback(*_: Any) -> bool:
             report()
             return True
@@ -65,7 +65,7 @@ class StockTrainer:
             for state in states:
                 state.zero_()
         try:
-            model.learn(self.ends[stretch] - self.steps, callback=callback, reset_num_timesteps=False)
+            model.learn(self.ends[segment] - self.steps, callback=callback, reset_num_timesteps=False)
         except ValueError:
             self._check_weights()
             raise

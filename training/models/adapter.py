@@ -51,8 +51,8 @@ def as_policy(model: Any, env: Any = None, *, sees: Sequence[str] = ()) -> "Wrap
         A policy for `suite`, `compare`, `robustness`, `stress` and `run`.
 
     Example:
-        >>> model = PPO("MultiInputPolicy", NativeVecEnv("Bimodal/CityProfit-v0", 8, context=True)).learn(10_000)
-        >>> rows = compare("profit", policies=[as_policy(model, sees=["context", "optimum"])], episodes=8)
+        >>> env = RescaleAction(gymnasium.make("Bimodal/CityProfit-v0"), 0.0, 1.0)
+        >>> rows = compare("profit", policies=[as_policy(PPO.load("model.zip"), env)], episodes=8)
     """
     sees = checked_sees(sees)
     name = getattr(model, "__name__", type(model).__name__)

@@ -114,7 +114,7 @@ class NativeVecEnv(VecEnv):
         return [read(index) for index in self._members(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        """Assign one of the environment's arguments, for all environments at once."""
+        """Assign one of the environment's arguments for all environments at once, as in `set_attr("noise", 0.1)`."""
         refuse_retired("argument", attr_name)
         if attr_name not in _SETTABLE or len(set(self._members(indices))) < self.num_envs:
             raise BimodalError(
@@ -124,7 +124,7 @@ class NativeVecEnv(VecEnv):
         setattr(self.native, attr_name, value)
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
-        """Call `render`, or one of Gymnasium's three methods for attributes, as on each single environment."""
+        """Call `render`, `get_wrapper_attr`, `set_wrapper_attr` or `has_wrapper_attr`, as on each environment."""
         members = self._members(indices)
 
         def get_wrapper_attr(name: str) -> list[Any]:

@@ -64,8 +64,8 @@ CELLS = _any_of(
     r"cells/[a-z]+-[0-9a-f]{16}\.npz",
     f"runs/{_SWEEP_RUN}/(unfinished/)?" + _any_of(_STOCK_RUN, re.escape(MANIFEST)),
 )
-# Other commands read these: agents, tunings and scenarios.
-INPUTS = r"(rerun-\d+/)?" + _any_of(_STOCK_RUN, WRITTEN_BY["tune"], r"worst\.toml", "runs/.+")
+# Other commands read these agents, tunings and scenarios. The key is the command that writes them.
+INPUTS = {"train": _STOCK_RUN, "tune": WRITTEN_BY["tune"], "stress": r"worst\.toml", "sweep": "runs/.+"}
 
 _RETIRED = _any_of(_figures("surprises"), _numbered_figures("robustness", "conditions"))
 

@@ -59,11 +59,17 @@ class OutputFolder:
         is_continued = any(entry["command"] in continues for entry in written.values())
         if not overwrite and not is_continued and set(names_in(self.path)) - {MANIFEST}:
             raise BimodalError(f"{self.path} already holds files. Choose another folder, or pass {remedy}.")
+        for name, entry in written.items():
+            if self._is_own(name) and self._is_others_input(name, entry["command"]):
+                raise BimodalError(
+                    f"bimodal {self._command} may write over {self.path / name}, which belongs to the work of "
+                    f"bimodal {entry['command']}. Choose another folder."
+                )
         self._earlier = {name: self._stamp(name) for name in written}
-        if name := self._obstacle():
+        if obstacle := self._obstacle():
             raise BimodalError(
-                f"bimodal {self._command} may write over {self.path / name}, which no command wrote, or which has "
-                "been changed since. Move or delete it, or choose another folder."
+                f"bimodal {self._command} may write over {self.path / obstacle}, which no command wrote, or which "
+                "has been changed since. Move or delete it, or choose another folder."
             )
 
     def holds(self, name: str) -> bool:
@@ -160,14 +166,16 @@ class OutputFolder:
         return None
 
     def _replaced(self, written: dict[str, dict[str, str]]) -> Iterator[str]:
-        """Yield the earlier files that this command's own take the place of, and that it has not written again.
-
-        Only the command that wrote an agent, a tuning or a scenario removes it, since another may have it as input.
-        """
+        """Yield the earlier files that this command's own take the place of, and that it has not written again."""
         for name in filter(self._is_unchanged, written):
-            is_others_input = written[name]["command"] != self._command and re.fullmatch(INPUTS, name)
-            if self._is_own(name) or (self.overwrite and not is_others_input):
+            if self._is_own(name) or (self.overwrite and not self._is_others_input(name, written[name]["command"])):
                 yield name
+
+    def _is_others_input(self, name: str, writer: str) -> bool:
+        """Only the command that wrote an agent, a tuning or a scenario removes it, since others may read it."""
+        if writer == self._command or writer not in INPUTS:
+            return False
+        return re.fullmatch(rf"(rerun-\d+/)?({INPUTS[writer]})", name) is not None
 
     def _is_kept(self, name: str, keep: Collection[str] | None) -> bool:
         if keep is None:

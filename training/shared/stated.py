@@ -19,7 +19,7 @@ class Stated(NamedTuple):
     demand: float = 1.0
 
 
-class Telling(NamedTuple):
+class Misreport(NamedTuple):
     """This turns the truth into what a policy reads. `riders` has each episode's true ridership on day 0."""
 
     stated: Stated

@@ -29,7 +29,7 @@ from bimodal_env.scenarios.sets import SETS, ScenarioSource, load_scenarios
 from bimodal_env.scenarios.worlds import SEASONAL, world_of
 from training.shared.digests import digest_of, scenarios_digest
 from training.shared.fresh_draws import FreshDraws
-from training.shared.stated import Stated, Telling
+from training.shared.stated import Misreport, Stated
 
 _UNNAMED = "custom"
 MAX_SEED = 2**32 - 1
@@ -59,9 +59,9 @@ class Task:
     network: Network | None = None
     scenario_name: str = ""
     condition: str | None = None  # its name in the suite
-    # `robustness` turns `stated` into a `telling`, which only the policies see. References and scores keep the truth.
+    # `robustness` turns `stated` into a `misreport`, which only the policies see. References and scores keep the truth.
     stated: Stated = dataclasses.field(default=Stated(), kw_only=True)
-    telling: Telling | None = dataclasses.field(default=None, kw_only=True)
+    misreport: Misreport | None = dataclasses.field(default=None, kw_only=True)
     # In a part of a task, this gives the index of each episode's scenario.
     indices: Mapping[int, int] | None = dataclasses.field(default=None, hash=False)
     fresh: FreshDraws | None = None  # more scenarios like these, where they come from a world that can draw them
@@ -162,8 +162,8 @@ class Task:
         places: dict[Knowledge, list[int]] = {}
         for place, episode in enumerate(episodes):
             known = Knowledge.of(self.objective, scenarios[self.index_of(episode)], self.days_per_step)
-            if self.telling:
-                known = self.telling.knowledge(known, episode)
+            if self.misreport:
+                known = self.misreport.knowledge(known, episode)
             places.setdefault(known, []).append(place)
         return list(places.items())
 
@@ -188,7 +188,7 @@ class Task:
         """Return a vector environment. A part of a list of scenarios does not repeat the whole list's notes."""
         with notes_to(lambda _: None) if self.indices else contextlib.nullcontext():
             envs = gymnasium.make_vec(self.env_id, size, autoreset_mode=AutoresetMode.DISABLED, **self.arguments())
-        return TransformObservation(envs, self.telling.observations) if self.telling else envs
+        return TransformObservation(envs, self.misreport.observations) if self.misreport else envs
 
     def described(self) -> dict[str, Any]:
         """Return the task as JSON values, with a digest of the content of what files or Python objects gave."""

@@ -44,7 +44,7 @@ class Work:
     def owner(self) -> Hashable:
         """Return the piece's owner.
 
-        Only pieces with the same owner share a worker, and that of the shared workers is None.
+        Only pieces with the same owner share a process. None stands for the shared pool.
         """
         return self.name if self.place is Place.OWN_WORKER else None
 
@@ -91,16 +91,16 @@ def attempt(work: Work) -> Attempt:
             return Attempt(error=failure(error), notes=tuple(notes), traceback=traceback_of(error))
 
 
-def attempt_sealed(sealed: bytes) -> Attempt:
+def attempt_pickled(pickled: bytes) -> Attempt:
     """Unpickle a piece of work in a worker, and attempt it."""
     try:
         with TURN:
-            return attempt(pickle.loads(sealed))
+            return attempt(pickle.loads(pickled))
     except BaseException as error:
         return Attempt(error=failure(error), traceback=traceback_of(error))
 
 
-def seal(work: Work) -> bytes:
+def pickle_work(work: Work) -> bytes:
     """Pickle a piece of work. A user's g and f go by value, since their files may have changed or be absent."""
     with contextlib.suppress(Exception), users_modules_by_value():  # They may use what cannot be pickled.
         return cloudpickle.dumps(work)

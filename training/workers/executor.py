@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 from joblib import cpu_count
 
 from bimodal_env.errors import BimodalError, PolicyFailure, note, whole_number
-from training.workers.attempts import Attempt, Place, Work, attempt, failure, seal, traceback_of
+from training.workers.attempts import Attempt, Place, Work, attempt, failure, pickle_work, traceback_of
 from training.workers.pools import Cluster, Processes
 
 SLOW_SECONDS = 15  # A note names a user's policy whose worker takes longer than this over one batch.
@@ -108,7 +108,7 @@ class Executor:
     def _submit(self, work: W, on_end: Callable[[Any], None]) -> Iterator[tuple[W, Attempt]]:
         """Start the work in a worker. If it cannot be pickled, yield its outcome at once."""
         try:
-            sealed = seal(work)
+            pickled = pickle_work(work)
         except Exception as error:
             if self._is_local and work.place is not Place.OWN_WORKER:
                 yield from self._run_here([work])
@@ -116,7 +116,7 @@ class Executor:
                 cause = f"It cannot be sent to a worker ({failure(error)}). Use a g and an f that can be pickled."
                 yield self._reported(work, Attempt(error=cause))
             return
-        future: Any = self._workers.submit(sealed, work.owner)
+        future: Any = self._workers.submit(pickled, work.owner)
         self.running[future] = work, time.monotonic()
         future.add_done_callback(on_end)
 

@@ -58,7 +58,8 @@ def users_modules_by_value() -> Iterator[None]:
 def is_found_in(folders: Sequence[str], module: str) -> bool:
     """Return whether a module, or the package that it is part of, would be imported from one of these folders."""
     root = module.partition(".")[0]
-    return root.isidentifier() and root not in _RESERVED and PathFinder.find_spec(root, folders) is not None
+    spec = PathFinder.find_spec(root, folders) if root.isidentifier() and root not in _RESERVED else None
+    return spec is not None and (spec.has_location or module != root)  # A bare folder holds no code of its own.
 
 
 def import_from(folders: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from bimodal_env.errors import BimodalError
-from training.workers.attempts import Attempt, attempt_sealed, failure
+from training.workers.attempts import Attempt, attempt_pickled, failure
 from training.workers.process import Worker
 
 _CONNECT_SECONDS = 10
@@ -28,7 +28,7 @@ class Processes:
     def capacity(self) -> int:
         return self._count
 
-    def submit(self, sealed: bytes, owner: Hashable) -> Future[Attempt | None]:
+    def submit(self, pickled: bytes, owner: Hashable) -> Future[Attempt | None]:
         idle = [worker for worker in self._owners if worker not in self._busy.values()]
         worker = next((worker for worker in idle if self._owners[worker] == owner), None)
         if worker is None:
@@ -36,7 +36,7 @@ class Processes:
                 self._stop(idle[0])
             worker = Worker()
             self._owners[worker] = owner
-        future = self._threads.submit(worker.call, attempt_sealed, sealed)
+        future = self._threads.submit(worker.call, attempt_pickled, pickled)
         self._busy[future] = worker
         return future
 
@@ -57,10 +57,10 @@ class Processes:
         del self._owners[worker]
 
 
-def _attempt_in_new_worker(sealed: bytes) -> Attempt | None:
+def _attempt_in_new_worker(pickled: bytes) -> Attempt | None:
     worker = Worker()
     try:
-        return worker.call(attempt_sealed, sealed)
+        return worker.call(attempt_pickled, pickled)
     finally:
         worker.stop()
 
@@ -96,10 +96,10 @@ class Cluster:
             pass
         raise self._lost()
 
-    def submit(self, sealed: bytes, owner: Hashable) -> Any:
-        function = attempt_sealed if owner is None else _attempt_in_new_worker
+    def submit(self, pickled: bytes, owner: Hashable) -> Any:
+        function = attempt_pickled if owner is None else _attempt_in_new_worker
         try:
-            return self._client.submit(function, sealed, pure=False)
+            return self._client.submit(function, pickled, pure=False)
         except Exception:
             self.capacity()
             raise

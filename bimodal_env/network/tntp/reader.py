@@ -56,7 +56,10 @@ def _links(file: TntpFile) -> np.ndarray:
         capacity, free_flow, b = (file.number(at, cells[name], name) for name in ("capacity", "free-flow time", "B"))
         power = file.number(at, cells["power"], "power", most=20)
         if power == 0 or b * free_flow == 0:  # the time is constant
-            capacity, free_flow, b, power = capacity or 1.0, free_flow * (1 + b), 0.0, 1.0
+            capacity = capacity or 1.0
+            free_flow = free_flow * (1 + b)
+            b = 0.0
+            power = 1.0
         if capacity == 0:
             raise file.fault(at, "this link congests but has a capacity of 0. Give it a capacity, or remove it.")
         links.append((tail, head, capacity, free_flow, b, power))

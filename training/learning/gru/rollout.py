@@ -21,7 +21,10 @@ from training.learning.gru.simulator import Episodes, Simulator
 from training.learning.soap import Arrays
 
 SOFT_REGRET = 20.0  # a step's loss is this times log(1 + regret / this)
-MISS_KNEE, ERROR_KNEE, MOVE_KNEE = 0.1, 2.0, 0.02  # each distance is quadratic up to here, and then linear
+# Each loss is quadratic up to its delta, and then linear.
+OPTIMUM_HUBER_DELTA = 0.1
+GUESS_HUBER_DELTA = 2.0
+MOVE_HUBER_DELTA = 0.02
 MOVE_WEIGHTS = np.array([1.0, 4.0])  # These weigh the fare and the frequency.
 _RIDERS_GUESSED = 8.0  # The last guess has the target `_RIDERS_GUESSED * share - 3`, for the true share that rides.
 RESTING_AGE = 15  # steps
@@ -40,9 +43,9 @@ class Step(NamedTuple):
 
     readings: np.ndarray  # These are the readings that the agent saw.
     network: Pass
-    miss: np.ndarray  # This is the network's setting less the optimum.
+    optimum_error: np.ndarray  # This is the network's setting less the optimum.
     error: np.ndarray  # These are the network's guesses less the truth.
-    unrest: np.ndarray  # how far the setting moved, where it should not have
+    late_move: np.ndarray  # how far the setting moved, where it should not have
     by_outputs: np.ndarray  # the derivatives of the posted setting, lever by lever
     by_old_setting: np.ndarray
     jacobians: np.ndarray  # These are the simulator's Jacobians, by episode, output and input.
@@ -87,10 +90,10 @@ def play(
         step = Step(
             readings=readings,
             network=network,
-            miss=(network.outputs[:, :2] - best) * (low < high),
+            optimum_error=(network.outputs[:, :2] - best) * (low < high),
             error=network.outputs[:, 2:]
             - np.column_stack([simulator.auxiliary_targets[rows], _RIDERS_GUESSED * ridership - 3]),
-            unrest=(setting - old) * rests[:, None],
+            late_move=(setting - old) * rests[:, None],
             by_outputs=by_outputs,
             by_old_setting=inside & (moved != named),
             jacobians=jacobians,
@@ -121,13 +124,15 @@ def gradient(weights: Arrays, steps: list[Step], loss: Loss, clip: float) -> Arr
         d_regret = 1 / (1 + step.regret / SOFT_REGRET)
         d_results = np.column_stack([d_last_day, d_readings[:, gru.MEAN_COUNT], d_regret])
         d_inputs = np.einsum("no,noi->ni", d_results, step.jacobians)
-        d_move = loss.stillness * MOVE_WEIGHTS * np.clip(step.unrest * MOVE_WEIGHTS / MOVE_KNEE, -1, 1)
+        d_move = loss.stillness * MOVE_WEIGHTS * np.clip(step.late_move * MOVE_WEIGHTS / MOVE_HUBER_DELTA, -1, 1)
         d_inputs[:, 1:] += d_move + d_setting + d_readings[:, gru.FARE :]
         d_inputs /= np.maximum(np.linalg.norm(d_inputs, axis=1, keepdims=True) / clip, 1)
         d_setting = d_inputs[:, 1:] * step.by_old_setting - d_move
 
-        d_named = d_inputs[:, 1:] * step.by_outputs + loss.hint * np.clip(step.miss / MISS_KNEE, -1, 1)
-        d_outputs = np.concatenate([d_named, loss.guessing * np.clip(step.error / ERROR_KNEE, -1, 1)], axis=1)
+        d_named = d_inputs[:, 1:] * step.by_outputs + loss.hint * np.clip(
+            step.optimum_error / OPTIMUM_HUBER_DELTA, -1, 1
+        )
+        d_outputs = np.concatenate([d_named, loss.guessing * np.clip(step.error / GUESS_HUBER_DELTA, -1, 1)], axis=1)
         d_ridership = d_inputs[:, 0] - _RIDERS_GUESSED * d_outputs[:, -1]
         d_contrasts, d_hidden = step.network.backward(d_outputs.astype(d_hidden.dtype), d_hidden, gradients)
 

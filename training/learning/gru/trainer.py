@@ -1,4 +1,4 @@
-"""Train `gru`, one stretch between two validations at a time."""
+"""Train `gru`, one segment between two validations at a time."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from training.learning.settings import GruSettings
 from training.learning.soap import Soap
 from training.shared.task import Task
 
-_SERIES = 1024  # At most this many series of counting factors are drawn anew for each stretch.
+_SERIES = 1024  # At most this many series of counting factors are drawn anew for each segment.
 _JITTER = np.array([1.0, 0.5])  # The fare and the log frequency get these shares of `action_noise`.
 _GOING_ON = 0.15  # This share of a batch's episodes runs on into the next, so that the agent can rely on no clock.
 _WARM_UP = 30  # The learning rate rises over this many batches.
@@ -46,17 +46,17 @@ class GruTrainer:
 
         self._batch = settings.num_envs * task.steps
         batches = math.ceil(settings.steps / self._batch)
-        stretches = min(settings.checkpoints, batches)
-        self.ends = [self._batch * (batches * (index + 1) // stretches) for index in range(stretches)]
+        segments = min(settings.checkpoints, batches)
+        self.ends = [self._batch * (batches * (index + 1) // segments) for index in range(segments)]
         self.steps = 0
 
-    def learn(self, stretch: int, seed: int, report: Callable[[], object]) -> None:
+    def learn(self, segment: int, seed: int, report: Callable[[], object]) -> None:
         settings = self._settings
         simulator = self._simulator
         rng = np.random.default_rng(seed)
         ended = None
         factors = self._factors(rng)
-        while self.steps < self.ends[stretch]:
+        while self.steps < self.ends[segment]:
             episodes = simulator.start(settings.num_envs, settings.hidden_size, factors, rng)
             if ended is not None:
                 episodes = go_on(ended, episodes, rng.random(settings.num_envs) < _GOING_ON)
