@@ -25,15 +25,15 @@ OTHER_SEEDS = Path(__file__).with_name("agents")
 SEEDS = (0, 1, 2)
 # These are the changes to the recipes of `bimodal train`, by objective.
 CHANGES = {
-    "gru-wide": {"time": {"steps": 60_000_000}, "profit": {"steps": 100_000_000}, "social": {"steps": 100_000_000}},
+    "gru-wide": {"time": {"steps": 80_000_000}, "profit": {"steps": 100_000_000}, "social": {"steps": 100_000_000}},
     "informed-ppo-wide": {
-        "time": {"reward_power": 0.7},
-        "profit": {"reward_power": 0.7},
-        "social": {"reward_power": 0.7, "steps": 24_000_000},
+        "time": {"reward_power": 0.7, "steps": 32_000_000},
+        "profit": {"reward_power": 0.7, "steps": 56_000_000},
+        "social": {"reward_power": 0.7, "steps": 48_000_000},
     },
 }
 OTHER_LIMITS = 0.25  # the share of a wide agent's scenarios with other starts, and the share with longer moves
-OTHER_COMMUTERS = 0.7  # the share of informed-ppo-wide's scenarios whose commuters break eq. 26
+OTHER_COMMUTERS = 0.5  # the share of informed-ppo-wide's scenarios whose commuters break eq. 26
 COMMUTERS = {"memory_days": (1, 120), "pace_spread": (1, 5), "leaving": (0.5, 2)}
 
 
@@ -64,10 +64,13 @@ def training_task(name, objective):
     sets = [world.train for world in BUILT_FROM[name.rpartition("-")[2]]]
     if len(sets) == 1:
         return Task(objective, sets[0], SEASONAL)
-    scenarios = [scenario for pair in zip(*map(scenario_set, sets), strict=True) for scenario in pair]
+    name_of_sets = ", ".join(sets)
+    if name == "gru-wide":
+        sets += ["city-train"] * 2  # The city's regrets are small, so the wide world's would drown them out.
+    scenarios = [scenario for turn in zip(*map(scenario_set, sets), strict=True) for scenario in turn]
     if name == "informed-ppo-wide":
         scenarios = list(with_other_commuters(scenarios))
-    return Task(objective, list(with_other_limits(scenarios)), SEASONAL, scenario_name=", ".join(sets))
+    return Task(objective, list(with_other_limits(scenarios)), SEASONAL, scenario_name=name_of_sets)
 
 
 def folder_of(name, objective, seed):
