@@ -29,7 +29,7 @@ from training.shared.drawing import save_figure
 from training.shared.folders import OutputFolder
 from training.shared.output import rows_of, write_result
 from training.shared.progress import Progress, reporter, silent
-from training.shared.runs import MODEL_FILE
+from training.shared.runs import is_model_of_run
 from training.shared.task import MAX_SEED, Task, announce, built_network
 from training.workers.attempts import Place, collected_notes, failure
 from training.workers.executor import call_in_worker
@@ -156,10 +156,9 @@ def run(
 
 def _agent_beside(policy: PolicySource) -> Entrant | None:
     """Return the agent of the training run that a zip belongs to, since only the agent records its scenarios."""
-    if not isinstance(policy, str | os.PathLike) or Path(policy).name != MODEL_FILE:
-        return None
-    file = Path(policy).with_name(AGENT_FILE)
-    return entrants_of(file)[0] if file.exists() else None
+    if isinstance(policy, str | os.PathLike) and is_model_of_run(Path(policy)):
+        return entrants_of(Path(policy).with_name(AGENT_FILE))[0]
+    return None
 
 
 def _usual_scenario(entrant: Entrant) -> str:

@@ -4,6 +4,7 @@ Loading one runs no code from the file.
 """
 
 import io
+import math
 import pickle
 import zipfile
 import zlib
@@ -57,3 +58,10 @@ def restore(take_up: Callable[[dict[str, Any]], None], folder: Path) -> tuple[li
     check_format(state["format"], FORMAT, path)
     take_up(state)
     return state["curve"], {name: data.numpy().tobytes() for name, data in state["best"].items()}
+
+
+def segment_ends(steps: int, batch: int, checkpoints: int) -> list[int]:
+    """Return the steps taken at each checkpoint, in a run of at least `steps` steps that takes `batch` at a time."""
+    batches = math.ceil(steps / batch)
+    segments = min(checkpoints, batches)
+    return [batch * (batches * (index + 1) // segments) for index in range(segments)]

@@ -1,7 +1,6 @@
 """Train one of Stable-Baselines3's algorithms a segment at a time, in that library's own wrappers."""
 
 import io
-import math
 import pickle
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +16,7 @@ from bimodal_env.errors import BimodalError
 from policies.learned.agent import StoredAgent, describe
 from policies.learned.stacked import CorridorAgent, NetworkAgent
 from training.learning.algorithms import actor_of, build_model
+from training.learning.checkpoints import segment_ends
 from training.learning.settings import OFF_POLICY, Settings
 from training.models.vec_env import NativeVecEnv
 from training.shared.runs import MODEL_FILE, NORMALISER_FILE
@@ -36,10 +36,7 @@ class StockTrainer:
         self._normaliser = self.model.get_vec_normalize_env()
         # SAC and TD3 have an `n_steps` too, which is the length of their returns. They go by whole episodes.
         length = self.model.n_steps if isinstance(self.model, OnPolicyAlgorithm) else task.steps
-        rollout = settings.num_envs * length
-        rollouts = math.ceil(settings.steps / rollout)
-        segments = min(settings.checkpoints, rollouts)
-        self.ends = [rollout * (rollouts * (index + 1) // segments) for index in range(segments)]
+        self.ends = segment_ends(settings.steps, settings.num_envs * length, settings.checkpoints)
 
     def _model(self, algo: str, seed: int) -> Any:
         return build_model(algo, _wrapped_envs(self._task, algo, self._settings), self._settings, seed)

@@ -13,7 +13,6 @@ from bimodal_env.envs.ids import CITY_IDS, OBJECTIVE_OF
 from bimodal_env.episodes.controls import Controls
 from bimodal_env.episodes.rules import Rules
 from bimodal_env.errors import BimodalError, note
-from policies.learned.agent import AGENT_FILE
 from training.models import normalisers, sb3
 from training.models.actors import Function, actions_of
 from training.models.base import (
@@ -29,7 +28,7 @@ from training.models.base import (
 from training.models.normalisers import SavedNormaliser
 from training.models.origins import WITH_ENV, Origin, origin_of_env, origin_of_spaces
 from training.models.wrappers import spaces_of
-from training.shared.runs import MODEL_FILE, RUN_FILE, read_run
+from training.shared.runs import is_model_of_run, read_run
 from training.shared.task import Task
 
 
@@ -167,7 +166,7 @@ def _origin_without_env(
     space = actor.policy.observation_space
     has_context = isinstance(space, Dict)
     interface = Interface(has_context or space.dtype == np.float32, has_context)  # The other ids' are float64.
-    if not (file and file.name == MODEL_FILE and all(file.with_name(each).exists() for each in (RUN_FILE, AGENT_FILE))):
+    if not (file and is_model_of_run(file)):
         return Origin(objective, interface)
     run = read_run(file.parent)
     if run["format"] == 1 or run["algo"] == "informed-ppo":

@@ -8,6 +8,7 @@ from typing import Any
 
 from bimodal_env.errors import BimodalError
 from bimodal_env.files import read_json, read_text
+from policies.learned.agent import AGENT_FILE
 
 FORMAT = 2  # in format 1, every algorithm but gru stands for a retired trainer
 RUN_FILE = "run.json"
@@ -28,6 +29,11 @@ def require_extra() -> None:
 def read_run(folder: Path) -> dict[str, Any]:
     """Return a run's settings and versions."""
     return read_json(folder / RUN_FILE, 10**7, FORMAT, "train into another folder")
+
+
+def is_model_of_run(file: Path) -> bool:
+    """Return whether a zip is the one that `bimodal train` wrote to its folder."""
+    return file.name == MODEL_FILE and all(file.with_name(each).exists() for each in (RUN_FILE, AGENT_FILE))
 
 
 def read_curve(folder: Path) -> Curve:

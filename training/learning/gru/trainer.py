@@ -1,6 +1,5 @@
 """Train `gru`, one segment between two validations at a time."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +13,7 @@ from bimodal_env.errors import BimodalError
 from bimodal_env.model.counting import counts_of
 from bimodal_env.model.seasons import YEAR
 from policies.learned.gru import FLOOR, GruAgent
+from training.learning.checkpoints import segment_ends
 from training.learning.gru import counts, rollout
 from training.learning.gru.network import new_weights
 from training.learning.gru.simulator import Simulator, go_on
@@ -45,9 +45,7 @@ class GruTrainer:
         self._optimiser = Soap(self.weights)
 
         self._batch = settings.num_envs * task.steps
-        batches = math.ceil(settings.steps / self._batch)
-        segments = min(settings.checkpoints, batches)
-        self.ends = [self._batch * (batches * (index + 1) // segments) for index in range(segments)]
+        self.ends = segment_ends(settings.steps, self._batch, settings.checkpoints)
         self.steps = 0
 
     def learn(self, segment: int, seed: int, report: Callable[[], object]) -> None:
