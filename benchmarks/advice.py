@@ -165,7 +165,7 @@ def verdicts(objective, line, growth, of):
     return held | {name: interval["low"] <= value <= interval["high"] for name, (interval, value) in claims.items()}
 
 
-def coverage(scenarios="city-test", lines=192, *growths):
+def coverage(scenarios="city-test", lines=512, *growths):
     """Print how often the 90% intervals of reliable advice hold the truth, at each growth in percent a year.
 
     Each line has one history, which is grown at each rate. The objectives take turns.

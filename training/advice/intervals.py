@@ -6,9 +6,9 @@ import numpy as np
 
 from policies.model_based.estimates import QUANTILES, Band
 
-# Laplace's approximation is too narrow. Choose this factor again for a new prior, on a validation set, with
-# `python benchmarks/advice.py coverage`.
-WIDENING = 1.08
+# Laplace's approximation is too narrow for these. Choose the factors again for a new prior, on both validation sets,
+# with `python benchmarks/advice.py coverage`. The frequency and the trend need none.
+WIDENING = {"fare": 1.12, "frequency": 1.0, "gain": 1.1, "elasticity": 1.32, "adjustment_rate": 1.22}
 
 
 def band_of(draws: np.ndarray) -> Band[float]:
@@ -16,7 +16,7 @@ def band_of(draws: np.ndarray) -> Band[float]:
     return Band(*np.quantile(draws, QUANTILES).tolist())
 
 
-def widened(band: Band[float], lowest: float = -math.inf, highest: float = math.inf) -> Band[float]:
+def widened(name: str, band: Band[float], lowest: float = -math.inf, highest: float = math.inf) -> Band[float]:
     """Stretch a band of the posterior about its median, and keep it within the values that are possible."""
-    stretched = band.median + WIDENING * (np.array(band) - band.median)
+    stretched = band.median + WIDENING[name] * (np.array(band) - band.median)
     return Band(*stretched.clip(lowest, highest).tolist())

@@ -118,11 +118,11 @@ def answer(knowledge: Knowledge, periods: Periods, found: Review) -> dict[str, A
     result["next"]["probe"] = decision.is_probe
     for lever, optima in zip(LEVERS, found.optima.T, strict=True):
         best = result["best"][lever]
-        interval = widened(band_of(optima), optima.min(), optima.max())  # It stays where some corridor is best.
+        interval = widened(lever, band_of(optima), optima.min(), optima.max())  # It stays where some corridor is best.
         # The setting that is best on average can be more cautious than any one corridor's optimum.
         result["best"][f"{lever}_low"] = min(interval.low, best)
         result["best"][f"{lever}_high"] = max(interval.high, best)
-    gain = widened(band_of(gains))
+    gain = widened("gain", band_of(gains))
     result["gain"] = {"expected": float(gains.mean()), "low": gain.low, "high": gain.high}
     result["elasticity"] = _elasticity(periods, found)._asdict()
     result["estimates"] = _estimates(periods, found)
@@ -138,8 +138,9 @@ def _elasticity(periods: Periods, found: Review) -> Band[float]:
     _, (ridership, if_cheaper, if_dearer) = found.at_equilibrium(settings)
     slopes = (if_dearer - if_cheaper) / (2 * step)
     draws = np.divide(slopes * fare, ridership, out=np.zeros_like(slopes), where=ridership > 0)
-    # A higher fare never draws riders, so the elasticity's sign is opposite to the fare's.
-    return widened(band_of(draws), highest=0) if fare > 0 else widened(band_of(draws), lowest=0)
+    band = band_of(draws)
+    # The elasticity's sign is opposite to the fare's. Only the end that is far from 0 is stretched.
+    return widened("elasticity", band, highest=band.high) if fare > 0 else widened("elasticity", band, lowest=band.low)
 
 
 def _at_other_demands(knowledge: Knowledge, periods: Periods, found: Review) -> list[Knowledge]:
@@ -179,10 +180,10 @@ def _what_was_read(periods: Periods) -> dict[str, Any]:
 def _estimates(periods: Periods, found: Review) -> dict[str, Any]:
     belief = found.belief
     season = belief.season(np.arange(YEAR))
-    log_rate = widened(Band(*np.log(belief.adjustment_rate())), highest=0)
+    log_rate = widened("adjustment_rate", Band(*np.log(belief.adjustment_rate())), highest=0)
     return {
         "adjustment_rate": Band(*np.exp(log_rate).tolist())._asdict(),
-        "trend": widened(belief.growth())._asdict(),
+        "trend": belief.growth()._asdict(),
         "season": {"low": float(season.min()), "high": float(season.max())},
         "scatter": belief.errors.scatter,
         "wander": belief.errors.wander,
