@@ -34,7 +34,7 @@ from training.tuning.search import LEAST_POPULATION, Round, WholeRange, rounded,
 PRIOR_WEIGHTS = {"city": [1.0], "wide": [0.2, 0.8]}
 
 # These scale the candidates and the episodes, so that the wide procedures get the tuning time that informed-ppo had.
-EFFORTS = dict.fromkeys(("testo-wide", "tepm-wide", "tesco-wide"), 2.1)
+EFFORTS = dict.fromkeys(("testo-wide", "tepm-wide", "tesco-wide"), 3.8)
 
 # Episodes on a network are slow, so many candidates play a few each, and the best of them go on to play more.
 NETWORK_ROUNDS = (Round([PAPER.train], 48, 12), Round([PAPER.train], 10, 48), Round([PAPER.validation], 3, 64))
