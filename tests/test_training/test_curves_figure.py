@@ -75,7 +75,7 @@ def test_panels_fill_their_grid_and_twins_differ_in_their_line_alone(factors, gr
     names = ["gru-city", "hold", "gru-wide"]
     scores = {"loss": 0.5, "loss_low": 0.4, "loss_high": 0.6, "blind_loss": 1, "objective": "time", "episodes": 8}
     rows = [
-        {"factor": factor, "level": level, "is_base": level == levels[0], "policy": name} | scores
+        {"factor": factor, "level": level, "is_base": level == levels[0], "policy": name, "built_in": name} | scores
         for factor, levels in chosen_levels(factors).items()
         for level in levels
         for name in names
@@ -85,5 +85,5 @@ def test_panels_fill_their_grid_and_twins_differ_in_their_line_alone(factors, gr
     city, wide, hold, _ = figure.axes[0].lines
     assert [text.get_text() for text in figure.legends[0].texts[:3]] == ["gru-city", "gru-wide", "hold"]
     assert (city.get_color(), city.get_marker()) == (wide.get_color(), wide.get_marker())
-    assert city.get_linestyle() != wide.get_linestyle()
+    assert (city.get_linestyle(), wide.get_linestyle()) == ("-", "--")
     assert hold.get_color() != city.get_color()

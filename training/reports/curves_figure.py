@@ -66,18 +66,9 @@ def curves_figure(rows: Sequence[Row], palette: Palette, ranges: Ranges) -> Any:
 
 
 def _styles(policies: Sequence[str], palette: Palette) -> dict[str, Style]:
-    """Return each policy's style, with twins such as `gru-city` and `gru-wide` first and next to each other.
-
-    Twins share a colour and a marker. The city's is dashed and hollow, and the wide one solid.
-    """
-    styles = {}
-    for policy in policies:
-        twin = policy.removesuffix("-city") + "-wide"
-        if policy.endswith("-city") and twin in policies:
-            shared = palette.style(policy, marked=True)
-            styles[policy] = shared | {"linestyle": (0, (3, 1.5)), "markerfacecolor": "white"}
-            styles[twin] = shared | {"linestyle": "-", "label": label(twin)}
-    return styles | {policy: palette.style(policy, marked=True) for policy in policies if policy not in styles}
+    """Return each policy's style, with twins such as `gru-city` and `gru-wide` first and next to each other."""
+    methods = sorted(palette.by_method(policies), key=len, reverse=True)
+    return {policy: palette.style(policy, marked=True) for method in methods for policy in method}
 
 
 def _draw_policies(axes: Any, rows: Sequence[Row], score: str, styles: dict[str, Style]) -> None:
