@@ -169,17 +169,22 @@ def test_the_manual_has_at_most_15_pages_and_the_readme_links_to_each():
 
 
 def test_the_readmes_headline_figures_are_the_published_tables():
-    with (ROOT / "docs" / "tables" / "city-test.csv").open() as file:
-        published = {(row["objective"], row["policy"]): float(row["excess"]) for row in csv.DictReader(file)}
+    published = {}
+    for world in ("city", "wide"):
+        with (ROOT / "docs" / "tables" / f"{world}-test.csv").open() as file:
+            published |= {
+                (world, row["objective"], row["policy"]): float(row["excess"]) for row in csv.DictReader(file)
+            }
     header, _, *lines = PAGES[0].read_text("utf-8").split("| Excess on")[1].split("\n\n")[0].splitlines()
+    assert header.endswith("| City: time | profit | social | Wide: time | profit | social |")
+    columns = [(world, objective) for world in ("city", "wide") for objective in ("time", "profit", "social")]
     shown = {}
     for line in lines:
-        names, *cells = line.strip("|").split("|")
-        for objective, cell in zip(re.findall(r"\| (\w+)", header), cells, strict=True):
-            keys = [(objective, name) for name in re.findall(r"`(.+?)`", names)]
-            shown |= {key: float(cell) for key in keys if key in published}
-    expected = {key: value for key, value in published.items() if key[1] not in ("testo", "tepm", "tesco")}
-    assert shown == pytest.approx(expected, abs=0.0051)
+        title, *cells = line.strip("|").split("|")
+        names = re.findall(r"`(.+?)`", title) + ["testo", "tepm", "tesco"] * ("the paper's procedures" in title)
+        for column, cell in zip(columns, cells, strict=True):
+            shown |= {(*column, name): float(cell) for name in names if (*column, name) in published}
+    assert shown == pytest.approx(published, abs=0.0051)
 
 
 def test_the_citation_names_this_release():
