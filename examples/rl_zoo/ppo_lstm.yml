@@ -1,7 +1,7 @@
 # The recipe of `bimodal train --algo recurrent-ppo`, in RL Zoo's format. It needs no stacked frames.
 Bimodal/CitySystemTime-v0: &city
   policy: MlpLstmPolicy
-  n_timesteps: 1500000
+  n_timesteps: 3500000
   n_envs: 128
   normalize: true
   n_steps: 36

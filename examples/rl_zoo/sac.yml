@@ -2,7 +2,7 @@
 # The replay buffer needs the frames stacked before they are normalised.
 Bimodal/CitySystemTime-v0: &city
   policy: MlpPolicy
-  n_timesteps: 2000000
+  n_timesteps: 4500000
   n_envs: 64
   vec_env_wrapper:
     - stable_baselines3.common.vec_env.VecFrameStack: { n_stack: 6 }
