@@ -2,10 +2,10 @@
 # The replay buffer needs the frames stacked before they are normalised.
 Bimodal/CitySystemTime-v0: &city
   policy: MlpPolicy
-  n_timesteps: 4500000
+  n_timesteps: 2000000
   n_envs: 64
   vec_env_wrapper:
-    - stable_baselines3.common.vec_env.VecFrameStack: { n_stack: 6 }
+    - stable_baselines3.common.vec_env.VecFrameStack: { n_stack: 12 }
   normalize: true
   gamma: 0.8
   buffer_size: 200000
@@ -13,8 +13,8 @@ Bimodal/CitySystemTime-v0: &city
   batch_size: 256
   tau: 0.02
   ent_coef: auto_0.05
-  learning_rate: lin_0.002
-  policy_kwargs: { net_arch: [64, 64] }
+  learning_rate: lin_0.0005
+  policy_kwargs: { net_arch: [128, 128] }
 
 Bimodal/CityProfit-v0: *city
 

@@ -21,6 +21,7 @@ from training.evaluation.references import Reference
 from training.evaluation.scores import Scale
 from training.learning.informed import Summarised
 from training.learning.validation import RESERVED_SEED
+from training.reports.learning_curves import learning_figure
 from training.shared.task import Task
 
 SOME = scenario_set("city-validation")[:4]
@@ -147,6 +148,16 @@ def test_a_sweeps_curve_has_a_band_over_the_seeds(tmp_path):
         [288, min(seeds), np.mean(seeds), max(seeds)]
     )
     assert {row["series"] for row in drawn} == {"ppo", "testo", "testo-city", "blind"}
+
+
+@pytest.mark.parametrize("excess", [0.8, None])
+def test_the_label_of_a_curves_axis_fits_in_the_picture(excess):
+    rivals = {"score_of_tepm": 8.0, "score_of_tepm-city": 0.9}
+    curve = [{"steps": steps, "mean_regret": 0.9, "excess": excess} | rivals for steps in (100, 200)]
+    figure = learning_figure({"profit, on city-validation": {"recurrent-ppo": [curve]}})
+    figure.draw_without_rendering()
+    label = figure.axes[0].yaxis.label.get_window_extent()
+    assert 0 < label.y0 < label.y1 < figure.bbox.y1
 
 
 def test_a_callback_scores_a_model_from_step_0_without_changing_its_run():

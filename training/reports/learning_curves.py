@@ -45,9 +45,9 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
 
     axes.set_xlabel("environment steps")
     if score == "excess":
-        axes.set_ylabel("excess regret on validation (1 = never looking at ridership)")
+        axes.set_ylabel("excess regret on validation\n(1 = never looking at ridership)")
     else:
-        axes.set_ylabel("mean regret on validation, in the reward's unit")
+        axes.set_ylabel("mean regret on validation\n(in the reward's unit)")
     axes.set_xscale("log" if len(panel) > 1 else "linear")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     if axes.dataLim.ymin > 0:
