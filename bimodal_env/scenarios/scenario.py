@@ -268,6 +268,11 @@ class ScenarioFile:
     """This is the content of a TOML file, which builds scenarios by the rules of the file's format."""
 
     def __init__(self, path: Path, content: Mapping[str, Any]) -> None:
+        if not content:
+            raise BimodalError(
+                f"{path} sets nothing. Check that it is the right file, and that it was saved. "
+                'For the corridor of the paper, write base = "paper".'
+            )
         self.path = path
         self.values = dict(content)
         self._format = self.values.pop("format", FORMAT)
@@ -280,8 +285,6 @@ class ScenarioFile:
             scenario = self.build(self.values)
         except BimodalError as error:
             raise BimodalError(f"{self.path}: {error}") from None
-        if not self.values:
-            note(f"{self.path} sets nothing, so it is the paper's corridor. Check that it is the right file.")
         self.note_filled_in()
         return scenario
 

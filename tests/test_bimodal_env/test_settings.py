@@ -8,7 +8,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 
-from bimodal_env import BimodalError, Scenario, optimum
+from bimodal_env import BimodalError, Scenario, optimum, scenario_set
 from bimodal_env.errors import Note
 from support import CITY_IDS, IDS, NETWORK_IDS, ROOT, make
 
@@ -79,7 +79,15 @@ def test_an_optimum_on_a_bound_gets_a_note(objective, bounds, message):
         make(objective, scenario=Scenario())
 
 
-def test_an_empty_scenario_file_gets_a_note(tmp_path):
-    (tmp_path / "empty.toml").write_text("# to do\n")
-    with pytest.warns(Note, match="sets nothing"):
-        assert Scenario.from_toml(tmp_path / "empty.toml") == Scenario()
+@pytest.mark.parametrize("read", [Scenario.from_toml, scenario_set])
+@pytest.mark.parametrize("text", ["", "# to do\n"])
+def test_an_empty_scenario_file_is_refused(tmp_path, read, text):
+    (tmp_path / "empty.toml").write_text(text)
+    with pytest.raises(BimodalError, match="sets nothing"):
+        read(tmp_path / "empty.toml")
+
+
+@pytest.mark.parametrize("text", ['base = "paper"', "format = 1", "format = 2"])
+def test_a_file_of_one_line_can_be_the_papers_corridor(tmp_path, text):
+    (tmp_path / "paper.toml").write_text(text)
+    assert Scenario.from_toml(tmp_path / "paper.toml") == Scenario()
