@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 from bimodal_env import scenario_set
 from policies import make_policy
 from training import compare, load_results, suite
+from training.evaluation.entrants import Entrant
 from training.reports import claims
 from training.reports.scorecard import cards_of
 from training.reports.tables import tables_of
+from training.shared.task import Task
 
 
 def column(condition, excesses, margin=0.05, episodes=9):
@@ -120,6 +122,16 @@ def test_a_cell_is_marked_where_the_policy_was_tuned(scored):
     marked = {(row["policy"], row["condition"]) for row in rows if row["in_distribution"]}
     assert marked == {("feedback-city", "city")}
     assert [cell.endswith("†") for cell in cards_of(rows)[0].table().cells[2]] == [False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("trained_on", "marked_on"),
+    [("train", ["test"]), ("validation", ["test"]), ("paper", []), ("city-validation", ["city-test"])],
+)
+def test_an_agent_is_in_distribution_on_the_world_of_any_drawn_set_that_it_met(trained_on, marked_on):
+    agent = Entrant("mine", (trained_on,), b"")
+    tests = ("test", "city-test", "wide-test")
+    assert [name for name in tests if agent.is_in_distribution(Task("time", name))] == marked_on
 
 
 def test_identical_rows_of_a_comparison_are_shown_once_with_the_reason():

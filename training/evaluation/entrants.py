@@ -82,7 +82,10 @@ class Entrant:
     def is_reference(self) -> bool:
         return isinstance(self.source, Reference)
 
-    def was_tuned_on(self, task: Task) -> bool:
+    def is_in_distribution(self, task: Task) -> bool:
+        """Return whether it was built on a drawn set of the task's world, or tuned on the task's own scenarios."""
+        if (world := world_of(task.scenario)) and {world.train, world.validation, world.test}.intersection(self.given):
+            return True
         return isinstance(self.source, OwnTuning) and self.source.scenario_digest == scenarios_digest(task.scenarios)
 
     @property

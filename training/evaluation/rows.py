@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bimodal_env.errors import note
 from bimodal_env.scenarios.generator import THIRDS, third_of
-from bimodal_env.scenarios.worlds import CITY, WORLDS, world_of
+from bimodal_env.scenarios.worlds import CITY, world_of
 from training.evaluation.episodes import MAX_TRIALS
 from training.evaluation.jobs import Result
 from training.evaluation.references import Reference
@@ -139,10 +139,8 @@ def title_of(row: Row) -> str:
 
 def summary_rows(comparison: Comparison) -> Iterator[Row]:
     for policy, seeds in comparison.results.items():
-        given = seeds[0].job.entrant.given
         row = labels_of(comparison.task) | {"policy": policy, "given": None}  # `about` fills it in, at this place.
-        is_alike = any(world.train in given and world is world_of(comparison.task.scenario) for world in WORLDS)
-        row["in_distribution"] = is_alike or seeds[0].job.entrant.was_tuned_on(comparison.task)
+        row["in_distribution"] = seeds[0].job.entrant.is_in_distribution(comparison.task)
         row |= comparison.about(policy)
         row |= dict.fromkeys(("excess", "excess_low", "excess_high", *SCORES))
         yield row | (
