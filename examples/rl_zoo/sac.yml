@@ -2,17 +2,17 @@
 # The replay buffer needs the frames stacked before they are normalised.
 Bimodal/CitySystemTime-v0: &city
   policy: MlpPolicy
-  n_timesteps: 2000000
-  n_envs: 64
+  n_timesteps: 4500000
+  n_envs: 256
   vec_env_wrapper:
     - stable_baselines3.common.vec_env.VecFrameStack: { n_stack: 12 }
   normalize: true
   gamma: 0.8
   buffer_size: 200000
   learning_starts: 10000
-  batch_size: 256
+  batch_size: 512
   tau: 0.02
-  ent_coef: auto_0.05
+  ent_coef: 0.015
   learning_rate: lin_0.0005
   policy_kwargs: { net_arch: [128, 128] }
 

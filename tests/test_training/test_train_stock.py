@@ -87,7 +87,9 @@ def test_the_zip_of_an_informed_run_is_refused_with_the_name_of_its_folder(tmp_p
         compare("time", "paper", [tmp_path / "best_model.zip"])
 
 
-@pytest.mark.parametrize(("algo", "place"), [*((algo, "corridors") for algo in CLASSES), ("ppo", "a network")])
+@pytest.mark.parametrize(
+    ("algo", "place"), [*((algo, "corridors") for algo in CLASSES), ("ppo", "a network"), ("sac", "a network")]
+)
 def test_a_resumed_run_gives_the_agent_of_an_unbroken_one(tmp_path, algo, place):
     def interrupt(_what, done, _total):
         if done > 450:
