@@ -15,6 +15,7 @@ from training.shared.output import write_csv
 
 OUT = Path("results/paper")
 TERMS = {"noisy": {"noise": 0.04, "days_per_step": 30}, "exact": {"noise": 0.0, "days_per_step": "equilibrium"}}
+EFFORT = 6  # so that a tuning takes about as long as a run of PPO
 
 
 def tuned(objective, procedure):
@@ -22,7 +23,7 @@ def tuned(objective, procedure):
     name = f"{procedure}-wide"
     file = OUT / f"tuned-{objective}" / f"{name}.json"
     if not file.exists():
-        tune("train", file.parent, objective=objective, noise=TERMS["noisy"]["noise"], policies=[name])
+        tune("train", file.parent, objective=objective, noise=TERMS["noisy"]["noise"], policies=[name], effort=EFFORT)
     return file
 
 
