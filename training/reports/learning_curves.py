@@ -15,7 +15,8 @@ Panel = Mapping[str, Sequence[Curve]]  # for each algorithm, the curves of its s
 
 def learning_figure(panels: Mapping[str, Panel]) -> Any:
     """Draw a panel under each title."""
-    figure, all_axes = new_figure(1, len(panels), width=5.2 if len(panels) > 1 else 6.4, height=4.4)
+    width, height = (5.2, 5.6) if len(panels) > 1 else (6.4, 4.4)
+    figure, all_axes = new_figure(1, len(panels), width=width, height=height)
     for axes, (title, panel) in zip(all_axes, panels.items(), strict=True):
         _draw_panel(axes, panel)
         axes.set_title(title)
@@ -36,7 +37,8 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     for name, curves in panel.items():
         steps = [point["steps"] for point in curves[0]]
         scores = np.array([[point[score] for point in curve] for curve in curves])
-        axes.plot(steps, scores.mean(axis=0), **palette.style(name, marked=True) | {"linestyle": "-"})
+        style = palette.style(name, marked=True) | {"linestyle": "-", "linewidth": 1, "markersize": 3}
+        axes.plot(steps, scores.mean(axis=0), **style)  # A thicker line would hide a narrow band.
         if len(curves) > 1:
             band(axes, steps, scores.min(axis=0), scores.max(axis=0), alpha=0.25)
     ends = axes.dataLim.intervalx.tolist()
