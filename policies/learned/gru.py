@@ -66,7 +66,7 @@ def units_of(known: public.Public, fallback_frequency: ArrayLike) -> Units:
         balanced = (waiting / known.per_run) ** (1 / (power + 1))
         by_waiting, by_running = (8 * waiting / money) ** (1 / power), 0.1 * money / known.per_run
     frequency = _first_positive(balanced, by_waiting, by_running, fallback_frequency)
-    costs = (  # each is about -1 to 1 on broad corridors
+    costs = (  # Each is about -1 to 1 on ordinary corridors.
         2 * np.log(known.delay / money / 2 + FLOOR),
         known.road_power - 3.5,
         4 * known.free_flow / money - 3.5,
