@@ -4,7 +4,6 @@ python benchmarks/algorithms.py train [ALGO OBJECTIVE SEED]   # into results/age
 python benchmarks/algorithms.py publish                       # docs/tables/algorithms.csv, and the learning curves
 """
 
-import shutil
 import sys
 
 import shipped
@@ -50,7 +49,7 @@ def publish():
         for objective in OBJECTIVES
     }
     save_figure(learning_figure(panels), IMAGES / "learning.png")
-    shutil.move(IMAGES / "learning.csv", TABLES)
+    (IMAGES / "learning.csv").replace(TABLES / "learning.csv")
 
 
 if __name__ == "__main__":

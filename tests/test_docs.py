@@ -187,6 +187,20 @@ def test_the_readmes_headline_figures_are_the_published_tables():
     assert shown == pytest.approx(published, abs=0.0051)
 
 
+def test_the_table_of_algorithms_is_the_published_one():
+    with (ROOT / "docs" / "tables" / "algorithms.csv").open() as file:
+        published = {(row["policy"], row["objective"]): float(row["excess"]) for row in csv.DictReader(file)}
+    page = (ROOT / "docs" / "training.md").read_text("utf-8")
+    header, _, *lines = page.split("| Algorithm |")[1].split("\n\n")[0].splitlines()
+    assert header.endswith(": time | profit | social |")
+    shown = {}
+    for line in lines:
+        name, *_, time, profit, social = line.strip("|").split("|")
+        cells = {"time": time, "profit": profit, "social": social}
+        shown |= {(name.strip(" `"), objective): float(cell) for objective, cell in cells.items()}
+    assert shown == pytest.approx(published, abs=0.0051)
+
+
 def test_the_citation_names_this_release():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
