@@ -29,7 +29,7 @@ seeds = st.integers(0, 999)
 
 
 def simulator_of(objective, scenario, steps, days=30):
-    return Simulator([load_pool(scenario, objective)], [1.0], steps, days)
+    return Simulator(load_pool(scenario, objective), steps, days)
 
 
 def random_weights(rng, size=6):

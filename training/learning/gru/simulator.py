@@ -1,6 +1,5 @@
 """Simulate batches of episodes on the training scenarios, in the agent's units."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +20,11 @@ GUESSES = _FARES + 2  # The network guesses the demand curve at so many fares, d
 
 
 class Rows(NamedTuple):
-    """Each field has an entry for each row of the pools.
+    """Each field has an entry for each row of the pool.
 
     A triple is ridership, fare and frequency, and a pair is the last two.
     """
 
-    pool: np.ndarray
-    place: np.ndarray  # This is the row's index in its pool.
     units: np.ndarray  # the agent's triple, in the scenario's own units
     regret_unit: np.ndarray  # the demand times a tenth of the agent's money, signed so that more is worse
     best_value: np.ndarray
@@ -53,34 +50,23 @@ class Episodes(NamedTuple):
 
 
 class Simulator:
-    """This steps episodes with gradients.
+    """This steps episodes with gradients. `days` is 0 for steps to the equilibrium."""
 
-    `shares` gives each pool's share of the episodes, and `days` is 0 for steps to the equilibrium.
-    """
-
-    def __init__(self, pools: Sequence[Pool], shares: Sequence[float], steps: int, days: int) -> None:
-        self._pools = pools
-        self._shares = shares
+    def __init__(self, pool: Pool, steps: int, days: int) -> None:
+        self._pool = pool
         self._steps = steps
         self._days = days
-        self._objective = OBJECTIVES.index(pools[0].objective)
+        self._objective = OBJECTIVES.index(pool.objective)
         self._block = np.zeros(1, BLOCK)
-        parts = [self._rows_of(number) for number in range(len(pools))]
-        self.rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
-        self.auxiliary_targets = np.concatenate(
-            [self._auxiliary_targets(pool, part) for pool, part in zip(pools, parts, strict=True)]
-        )
+        self.rows = self._rows_of(pool)
+        self.auxiliary_targets = self._auxiliary_targets(pool)
         self.span = steps * max(days, 1)  # An episode takes this many counting factors.
 
-    def _rows_of(self, number: int) -> Rows:
-        pool = self._pools[number]
+    def _rows_of(self, pool: Pool) -> Rows:
         demand = pool.corridors.table["demand"]
-        size = len(pool.moves)
         own = gru.units_of(public.Public(*pool.public_values.T), demand / gru.USUAL_LOAD / pool.moves[:, 1])
         levers = np.column_stack([own.money / public.MONEY_UNITS_A_MOVE, own.frequency]) * pool.moves
         return Rows(
-            pool=np.full(size, number),
-            place=np.arange(size),
             units=np.column_stack([demand, levers]),
             regret_unit=-as_gain(self._objective, demand * levers[:, 0] / 10),
             best_value=pool.optima.objective,
@@ -91,13 +77,14 @@ class Simulator:
             costs=own.costs.astype(np.float32),
         )
 
-    def _auxiliary_targets(self, pool: Pool, part: Rows) -> np.ndarray:
+    def _auxiliary_targets(self, pool: Pool) -> np.ndarray:
         """Return what the network is asked to guess of each row: its demand curve and its delta, each of order 1."""
         lowest, highest = np.quantile(self.rows.best[:, 0], [0.01, 0.99])
         fares = np.linspace(lowest, highest, _FARES)
         frequency = np.median(self.rows.best[:, 1])
-        demand, money, runs = part.units.T[..., None]
-        riders = pool.corridors.at_fare(pool.objective, part.place[:, None], fares * money, frequency * runs).ridership
+        demand, money, runs = self.rows.units.T[..., None]
+        rows = np.arange(len(demand))[:, None]
+        riders = pool.corridors.at_fare(pool.objective, rows, fares * money, frequency * runs).ridership
         curve = 4 * np.maximum(fares, 1) * riders / demand - 1  # a rider counts for more at a high fare
         return np.column_stack([curve, np.log(pool.corridors.table["adjustment_rate"] / 0.015)]).astype(np.float32)
 
@@ -125,14 +112,10 @@ class Simulator:
         )
 
     def _draw_rows(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        numbers = rng.choice(len(self._pools), size, p=self._shares)
-        rows = np.empty((size, self._steps), np.intp)
-        for number, pool in enumerate(self._pools):
-            scenarios = rng.integers(pool.size, size=np.count_nonzero(numbers == number))
-            first = np.searchsorted(self.rows.pool, number)
-            changed = pool.for_next_step(scenarios[:, None], np.arange(self._steps))
-            rows[numbers == number] = first + np.maximum.accumulate(changed, axis=1)  # a changed row comes later
-        return rows
+        rng.random(size)  # Without these unused draws, a seed would no longer repeat a shipped or a stored run.
+        scenarios = rng.integers(self._pool.size, size=size)
+        changed = self._pool.for_next_step(scenarios[:, None], np.arange(self._steps))
+        return np.maximum.accumulate(changed, axis=1)  # A changed row comes later in the pool.
 
     def factors_of(self, episodes: Episodes, factors: np.ndarray) -> np.ndarray:
         """Return the episodes' counting factors, by step, episode and day. A series that has run out begins again."""
@@ -145,14 +128,12 @@ class Simulator:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Run `step_with_gradients` in the agent's units, with the regret in place of the objective."""
         units = self.rows.units[rows]
-        places = self.rows.place[rows]
-        pools = self.rows.pool[rows]
         outputs = np.empty((len(rows), 3))
         jacobians = np.empty((len(rows), 3, 3))
         daily = factors if self._days else np.empty((len(rows), 0))
         arguments = (self._objective, inputs * units, old_frequency * units[:, 2], daily, outputs, jacobians)
-        for number, pool in enumerate(self._pools):
-            pool.corridors.run(step_with_gradients, self._block, places, np.flatnonzero(pools == number), *arguments)
+        # A copy is contiguous, so the kernel is compiled for one layout alone.
+        self._pool.corridors.run(step_with_gradients, self._block, rows.copy(), np.arange(len(rows)), *arguments)
         outputs[:, OBJECTIVE] -= self.rows.best_value[rows]
         scale = np.column_stack([1 / units[:, 0], 1 / units[:, 0], 1 / self.rows.regret_unit[rows]])
         if factors.size and not self._days:  # the one count is of the equilibrium

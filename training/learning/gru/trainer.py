@@ -36,7 +36,7 @@ class GruTrainer:
         self._task = task
         self._settings = settings
         pool = load_pool(task.scenario, task.objective)
-        self._simulator = Simulator([pool], [1.0], task.steps, Rules(task.days_per_step).days)
+        self._simulator = Simulator(pool, task.steps, Rules(task.days_per_step).days)
 
         fare, frequency = np.median(self._simulator.rows.best, axis=0)
         first_setting = np.array([fare, np.log(frequency + FLOOR)])
