@@ -21,8 +21,11 @@ import numpy as np
 
 from bimodal_env import Scenario, equilibrium, optimum, scenario_set
 from bimodal_env.corridor.knowledge import Knowledge
+from bimodal_env.envs.ids import CITY_IDS
+from bimodal_env.episodes.controls import LEVERS
 from bimodal_env.errors import Note
 from bimodal_env.model.dynamics import next_ridership
+from bimodal_env.model.seasons import YEAR
 from bimodal_env.records.history import read_history
 from bimodal_env.records.periods import periods_of
 from policies import make_policy
@@ -32,13 +35,10 @@ from training.commands.advise import answer
 
 MONTH = 30
 MONTHS = 36
-YEAR = 365.25
 CHANGES = 5  # A history has this many changes of setting.
 GROWTHS = (-5, 0, 8)  # percent a year
 FIRST_DATE = np.datetime64("2021-01-01")
-LEVERS = ("fare", "frequency")
 CLAIMS = ("Best fare", "Best frequency", "Gain", "Elasticity", "Delta", "Trend")
-IDS = {"time": "Bimodal/CitySystemTime-v0", "profit": "Bimodal/CityProfit-v0", "social": "Bimodal/CitySocialCost-v0"}
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -49,7 +49,7 @@ class Line:
         if scenario.change:  # It comes on the same day as it would with monthly steps.
             scenario = scenario.replace(change={"step": (scenario.change.step - 1) * MONTH + 1})
         self.scenario = scenario
-        self.env = gymnasium.make(IDS[objective], scenario=scenario, noise="seasonal", days_per_step=1).unwrapped
+        self.env = gymnasium.make(CITY_IDS[objective], scenario=scenario, noise="seasonal", days_per_step=1).unwrapped
         observation, info = self.env.reset(seed=seed, options=start)
         self.readings = [self.env.knowledge.read(observation)]
         self.riderships = [info["ridership"]]
@@ -173,7 +173,7 @@ def coverage(scenarios="city-test", lines=512, *growths):
     rates = [float(growth) for growth in growths or GROWTHS]
     results = {(rate, of): [] for of in ("counts", "demand") for rate in rates if rate or of == "counts"}
     for seed, scenario in enumerate(scenario_set(scenarios)[: int(lines)]):
-        objective = list(IDS)[seed % len(IDS)]
+        objective = list(CITY_IDS)[seed % len(CITY_IDS)]
         line = arbitrary_line(objective, scenario, seed)
         for (rate, of), found in results.items():
             found.append(verdicts(objective, line, rate / 100, of))
@@ -200,7 +200,7 @@ def advised_regret(objective, scenario, seed):
 
 def policy_regret(objective, scenario, seed):
     """Return the mean daily regret of `model-based-wide`."""
-    env = gymnasium.make(IDS[objective], scenario=scenario, noise="seasonal").unwrapped
+    env = gymnasium.make(CITY_IDS[objective], scenario=scenario, noise="seasonal").unwrapped
     observation, _ = env.reset(seed=seed)
     policy = make_policy("model-based-wide", env.knowledge)
     state = None
@@ -214,11 +214,11 @@ def policy_regret(objective, scenario, seed):
 
 def follow(scenarios="city-test", lines=30):
     """Print the regret of the advice over the policy's, with the same counting errors. The objectives take turns."""
-    objectives = list(IDS)
+    objectives = list(CITY_IDS)
     pairs = []
     for seed, scenario in enumerate(scenario_set(scenarios)[: int(lines)]):
         episode = objectives[seed % 3], scenario, seed
-        unit = scenario.demand * scenario.moves.fare / 10  # This is the unit of the City environments' reward.
+        unit = Knowledge.of(objectives[seed % 3], scenario).reward_unit
         pairs.append([advised_regret(*episode) / unit, policy_regret(*episode) / unit])
     advised, played = np.transpose(pairs)
     ratio = advised.mean() / played.mean()

@@ -71,8 +71,7 @@ def _end(is_within: Callable[[float], bool], levels: Sequence[float]) -> float:
 
 def _measures(scenarios: Sequence[Scenario]) -> np.ndarray:
     """Return a row of measures for each scenario. Money is in trips, so that any corridors can be compared."""
-    fares = [np.mean(scenario.starts.fare) for scenario in scenarios]
-    frequencies = [np.mean(scenario.starts.frequency or scenario.frequency) for scenario in scenarios]
+    fares, frequencies = np.mean([scenario.start_ranges for scenario in scenarios], axis=2).T
     states = Corridors(scenarios).at_fare("time", np.arange(len(scenarios)), fares, frequencies)
     measures = np.empty((len(scenarios), 4))
     for row, scenario, riders, advantage in zip(measures, scenarios, states.ridership, states.advantage, strict=True):
