@@ -1,38 +1,45 @@
 """Train each Stable-Baselines3 algorithm on city-train, and publish its learning curve and its score on city-test.
 
-python benchmarks/algorithms.py train [ALGO OBJECTIVE SEED]   # into results/agents, where it goes on if stopped
+python benchmarks/algorithms.py train [ALGO OBJECTIVE SEED]   # into results/algorithms, where it goes on if stopped
 python benchmarks/algorithms.py publish                       # docs/tables/algorithms.csv, and the learning curves
 """
 
 import sys
+from pathlib import Path
 
 import shipped
 from tables import ENDS, IMAGES, TABLES, rounded
 
+import training
 from bimodal_env.model.objectives import OBJECTIVES
-from training import compare
 from training.reports.learning_curves import learning_figure
 from training.shared.drawing import save_figure
 from training.shared.output import write_csv
 from training.shared.runs import read_curve
 
+RUNS = Path("results/algorithms")
 SEEDS = dict.fromkeys(("ppo", "informed-ppo", "recurrent-ppo", "sac"), shipped.SEEDS) | {"td3": (0,)}
-CHANGES = {"ppo": {"steps": 24_000_000}}  # so that each run takes at least 5 minutes
+STEPS = {"ppo": 24_000_000}  # so that each of its runs takes at least 5 minutes
+
+
+def folder_of(algo, objective, seed):
+    return RUNS / f"{algo}-{objective}-{seed}"
 
 
 def runs_of(objective):
-    return {algo: [shipped.folder_of(f"{algo}-city", objective, seed) for seed in SEEDS[algo]] for algo in SEEDS}
+    return {algo: [folder_of(algo, objective, seed) for seed in SEEDS[algo]] for algo in SEEDS}
 
 
 def train(*chosen):
     every = [(algo, objective, seed) for algo in SEEDS for objective in OBJECTIVES for seed in SEEDS[algo]]
     for algo, objective, seed in [chosen] if chosen else every:
-        shipped.train(f"{algo}-city", objective, seed, **CHANGES.get(algo, {}))
+        out = folder_of(algo, objective, seed)
+        print(training.train(objective, out, algo=algo, steps=STEPS.get(algo), seed=int(seed), resume=True))
 
 
 def rows_of(objective):
     runs = runs_of(objective)
-    for row in compare(objective, policies=runs | {"hold": "hold"})[:-1]:
+    for row in training.compare(objective, policies=runs | {"hold": "hold"})[:-1]:
         ends = [read_curve(run)[-1] for run in runs[row["policy"]]]
         values = {key: row[key] for key in ("objective", "policy", "agents", *(f"excess{end}" for end in ENDS))}
         values["clearly_beats_hold"] = row["excess_against"]["hold"]["difference_high"] < 0

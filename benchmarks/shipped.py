@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from bimodal_env import scenario_set
+from bimodal_env.corridor.context import trip_cost
 from bimodal_env.scenarios.generator import USUAL_LOAD, USUAL_SHARE
 from bimodal_env.scenarios.worlds import SEASONAL
 from policies.base import BUILT_FROM, DATA
@@ -51,7 +52,7 @@ def with_other_limits(scenarios):
     for scenario in scenarios:
         changes = {}
         if generator.random() < OTHER_LIMITS:
-            trip = scenario.road.free_flow + scenario.bus_time + scenario.auto_toll
+            trip = trip_cost(scenario)
             runs = USUAL_SHARE * scenario.demand / USUAL_LOAD
             changes["starts"] = {"fare": (0.0, 1.5 * trip), "frequency": (0.5 * runs, 2.5 * runs)}
         if generator.random() < OTHER_LIMITS:
@@ -77,10 +78,10 @@ def folder_of(name, objective, seed):
     return RUNS / f"{name}-{objective}-{seed}"
 
 
-def train(name, objective, seed, **changes):
+def train(name, objective, seed):
     task = training_task(name, objective)
     algo = name.rpartition("-")[0]
-    settings = settings_for(algo, task, CHANGES.get(name, {}).get(objective, {}) | changes)
+    settings = settings_for(algo, task, CHANGES.get(name, {}).get(objective, {}))
     print(train_task(task, algo, settings, int(seed), folder_of(name, objective, seed), resume=True))
 
 
