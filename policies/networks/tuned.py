@@ -1,4 +1,4 @@
-"""Build the network policies with the parameters that `bimodal tune` chose."""
+"""Build the network policies with the parameters that benchmarks/tune.py chose."""
 
 from collections.abc import Mapping
 from typing import Any
